@@ -1,0 +1,137 @@
+use std::sync::Arc;
+
+use pivotless_sparse_ldl::Symbolic;
+
+use crate::{
+    Builder, Counters, DeviceInfo, Error, Factor, FactorStats, Indices, Kernel, Mark, Result, Scalar, SegmentedFold,
+    Segments, Vector,
+};
+
+/// The arguments of [`Device::refactor`].
+#[derive(Clone, Copy, Debug)]
+pub struct Refactor {
+    /// The matrix, in the order of its pattern.
+    pub values: Vector,
+    /// A pivot of smaller magnitude is replaced by one of this magnitude.
+    pub floor: Scalar,
+    /// Receives the numbers of positive, negative and replaced pivots. The first two include the replaced ones, and
+    /// leave out any that are not finite.
+    pub counts: Vector,
+}
+
+impl Refactor {
+    /// Checks the lengths against the analysis.
+    pub fn validate(&self, symbolic: &Symbolic) -> Result<()> {
+        Error::require(self.values.len == symbolic.pattern().entries(), "a matrix has one value for each entry")?;
+        Error::require(self.counts.len == 3, "there are three pivot counts")?;
+        let apart = !self.counts.overlaps(self.values) && !self.counts.overlaps(self.floor.vector());
+        Error::require(apart, "pivot counts must not overlap the inputs")
+    }
+}
+
+/// A processor with its own memory, which works on a batch of problems of one shape.
+///
+/// Work is queued in order, and only [`download`](Self::download) waits for it. Kernels, folds, factorizations and
+/// solves touch only the active members of the batch. The same calls on the same device give the same bits.
+pub trait Device: Send {
+    /// The identity of the device.
+    fn info(&self) -> &DeviceInfo;
+
+    /// The work done so far.
+    fn counters(&self) -> Counters;
+
+    /// Frees everything and starts a batch of `members`, all active. A new device has a batch of one.
+    fn reset(&mut self, members: usize) -> Result<()>;
+
+    /// Which members of the batch are active.
+    fn active(&self) -> &[bool];
+
+    /// Chooses the members that later work applies to.
+    fn set_active(&mut self, active: &[bool]) -> Result<()>;
+
+    /// Allocates a vector of zeros.
+    fn vector(&mut self, len: usize) -> Result<Vector>;
+
+    /// Stores positions to gather from.
+    fn indices(&mut self, positions: &[u32]) -> Result<Indices>;
+
+    /// Stores segments: segment `i` has the terms `starts[i]..starts[i + 1]`.
+    fn segments(&mut self, starts: &[usize]) -> Result<Segments>;
+
+    /// The present point in the order of allocations.
+    fn mark(&self) -> Mark;
+
+    /// Frees all that was allocated after `mark`.
+    fn release(&mut self, mark: Mark);
+
+    /// Writes every member's copy of a vector, active or not. `values` holds one after the other.
+    fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()>;
+
+    /// Waits for queued work and reads every member's copy of a vector, one after the other.
+    fn download(&mut self, vector: Vector) -> Result<Vec<f64>>;
+
+    /// Runs a kernel, and compiles it the first time that its program is seen.
+    fn run(&mut self, kernel: &Kernel) -> Result<()>;
+
+    /// Folds each segment of a run of terms into one number.
+    fn fold(&mut self, fold: &SegmentedFold) -> Result<()>;
+
+    /// Allocates a factorization. `positive` tells, for each row of a quasi-definite matrix, whether its pivot is
+    /// expected to be positive; the device may then replace a pivot of the wrong sign too.
+    fn factor(&mut self, symbolic: &Arc<Symbolic>, positive: Option<&[bool]>) -> Result<Factor>;
+
+    /// The shape of a factorization's work.
+    fn factor_stats(&self, factor: Factor) -> Result<FactorStats>;
+
+    /// Computes `L D Lᵀ` with static pivots.
+    fn refactor(&mut self, factor: Factor, input: Refactor) -> Result<()>;
+
+    /// Overwrites a right-hand side with the solution.
+    fn solve(&mut self, factor: Factor, vector: Vector) -> Result<()>;
+}
+
+impl dyn Device + '_ {
+    /// The number of members in the batch.
+    pub fn members(&self) -> usize {
+        self.active().len()
+    }
+
+    /// Runs the kernel that `formula` describes over `len` elements. Describing it costs well under a microsecond.
+    pub fn map(&mut self, len: usize, formula: impl FnOnce(&Builder)) -> Result<()> {
+        self.run(&Kernel::build(len, formula))
+    }
+
+    /// Allocates several vectors of one length.
+    pub fn vectors<const N: usize>(&mut self, len: usize) -> Result<[Vector; N]> {
+        let all = self.vector(N * len)?;
+        Ok(std::array::from_fn(|index| all.slice(index * len..(index + 1) * len)))
+    }
+
+    /// Allocates a vector and fills it. `values` holds each member's copy in turn.
+    pub fn vector_from(&mut self, values: &[f64]) -> Result<Vector> {
+        let vector = self.vector(values.len() / self.members())?;
+        self.upload(vector, values)?;
+        Ok(vector)
+    }
+
+    /// Allocates a vector that is the same for every member.
+    pub fn shared_vector(&mut self, values: &[f64]) -> Result<Vector> {
+        self.vector_from(&values.repeat(self.members()))
+    }
+
+    /// Copies the active members of one vector into another.
+    pub fn copy(&mut self, from: Vector, to: Vector) -> Result<()> {
+        self.map(from.len, |k| k.store(to, k.load(from)))
+    }
+
+    /// Reads the `N` elements of a vector for each member.
+    pub fn read<const N: usize>(&mut self, vector: Vector) -> Result<Vec<[f64; N]>> {
+        Error::require(vector.len == N, "the vector has another length than was asked for")?;
+        Ok(self.download(vector)?.as_chunks().0.to_vec())
+    }
+
+    /// Writes the `N` elements of a vector for each member.
+    pub fn write<const N: usize>(&mut self, vector: Vector, values: impl Iterator<Item = [f64; N]>) -> Result<()> {
+        self.upload(vector, &values.flatten().collect::<Vec<_>>())
+    }
+}
