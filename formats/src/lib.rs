@@ -1,0 +1,16 @@
+//! The files that pivotless reads and writes.
+//!
+//! A reader takes text from [`read_text`], which undoes compression and encodings in one place. Whatever a reader
+//! passes over that could matter, it reports through `log::warn!`.
+
+mod error;
+mod linear;
+pub mod mps;
+mod number;
+mod solution;
+mod text;
+
+pub use error::Error;
+pub use linear::{LinearFile, Names};
+pub use solution::SolutionFile;
+pub use text::{decode, read_text};

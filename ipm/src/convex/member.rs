@@ -1,0 +1,157 @@
+//! The decisions for one problem of a batch: when to test a point, when to stop, and how much to regularize.
+
+use pivotless_backend_api::Precision;
+use pivotless_model::{Point, QuadraticProgram, Residuals};
+
+use super::measure::Measures;
+use super::scaling::Scaling;
+use crate::kkt::Shifts;
+use crate::{Settings, Solution, Status, tune};
+
+/// A point is tested on the host once the device's estimate is within this factor of the tolerance.
+const TEST_MARGIN: f64 = 100.0;
+/// Rays are tested once the iterates have grown to this size in the scaled problem.
+const DIVERGED: f64 = 1e6;
+/// The method has stalled after this many iterations without progress.
+const PATIENCE: usize = 30;
+const MAX_LEVEL: i32 = 4;
+
+/// How a run ended for one problem. A direction of unboundedness proves nothing until a feasible point is known.
+pub(super) struct Ending {
+    pub solution: Solution,
+    pub direction: Option<Vec<f64>>,
+}
+
+pub(super) struct Member<'a> {
+    pub program: &'a QuadraticProgram,
+    pub scaling: &'a Scaling,
+    pub status: Option<Status>,
+    pub iterations: usize,
+    pub steps: [f64; 2],
+    /// How far the factorization's shifts have been raised.
+    level: i32,
+    best: Option<(Point, Residuals)>,
+    ray: Option<Vec<f64>>,
+    direction: Option<Vec<f64>>,
+    /// The residuals when each last fell clearly, and the last iteration at which one did.
+    record: ([f64; 3], usize),
+}
+
+impl<'a> Member<'a> {
+    pub fn new(program: &'a QuadraticProgram, scaling: &'a Scaling) -> Self {
+        // Sides that cross are their own proof, so the ray has nothing to add.
+        let crossed = program.bounds.crossed().or(program.rows.crossed()).is_some();
+        Self {
+            program,
+            scaling,
+            status: crossed.then_some(Status::Infeasible),
+            iterations: 0,
+            steps: [0.0; 2],
+            level: 0,
+            best: None,
+            ray: crossed.then(|| vec![0.0; program.rows.len()]),
+            direction: None,
+            record: ([f64::INFINITY; 3], 0),
+        }
+    }
+
+    pub fn shifts(&self, precision: Precision) -> Shifts {
+        let rounding = tune("TAU", 4.0) * precision.epsilon * 100f64.powi(self.level);
+        Shifts {
+            unstable: tune("SIG", 0.01) * precision.epsilon.sqrt() * 10f64.powi(self.level),
+            rounding,
+            floor: rounding * tune("FLOOR", 0.5),
+        }
+    }
+
+    /// Makes the next factorization more stable and less exact. Returns whether there was room to.
+    pub fn raise_shifts(&mut self) -> bool {
+        self.level += 1;
+        let raised = self.level <= MAX_LEVEL;
+        self.level = self.level.min(MAX_LEVEL);
+        raised
+    }
+
+    pub fn lower_shifts(&mut self) {
+        self.level = (self.level - 1).max(0);
+    }
+
+    /// The proximal terms of the variables and of the multipliers.
+    pub fn regularization(&self, measures: &Measures) -> [f64; 2] {
+        let balance = ((measures.duals + 1.0) / (measures.values + 1.0)).powf(tune("BAL", 0.0));
+        [tune("RHO", 1e-10) * balance, tune("DELTA", 1e-10) / balance]
+    }
+
+    /// Notes the residuals. Returns the status that ends the run unless the point turns out to be a verdict.
+    pub fn limit(&mut self, measures: &Measures, estimate: &Residuals, settings: &Settings) -> Option<Status> {
+        let values = [measures.primal_norm.max(estimate.primal), measures.dual_norm, measures.complementarity];
+        let open = [estimate.primal, estimate.dual, estimate.gap].map(|residual| residual > settings.tolerance);
+        for kind in 0..3 {
+            if open[kind] && values[kind] < 0.9 * self.record.0[kind] {
+                (self.record.0[kind], self.record.1) = (values[kind], self.iterations);
+            }
+        }
+        let stuck = !estimate.worst().is_finite() || self.iterations > self.record.1 + PATIENCE;
+        Status::limit(settings, self.iterations).or(stuck.then_some(Status::NumericalError))
+    }
+
+    pub fn is_close(estimate: &Residuals, settings: &Settings) -> bool {
+        estimate.worst() <= TEST_MARGIN * settings.tolerance
+    }
+
+    pub fn diverges(&self, measures: &Measures) -> bool {
+        let columns = self.scaling.units.len() as f64;
+        self.iterations > 0
+            && (measures.ray_gain > 1e3 * measures.ray_leak * measures.values / columns
+                || -measures.objective > DIVERGED * (1.0 + measures.duals / columns))
+    }
+
+    /// Tests a scaled point on the user's problem, and keeps the best.
+    pub fn test_point(&mut self, scaled: Point, settings: &Settings) {
+        let mut point = self.scaling.unscale(scaled);
+        point.project(self.program.sense, &self.program.bounds, &self.program.rows);
+        let residuals = self.program.residuals(&point);
+        log::debug!("tested {residuals:?}");
+        if self.best.as_ref().is_none_or(|(_, best)| residuals.worst() < best.worst()) {
+            self.best = Some((point, residuals));
+        }
+        if residuals.worst() <= settings.tolerance {
+            self.status = Some(Status::Optimal);
+        }
+    }
+
+    /// Tests a scaled point or step as a proof of infeasibility, and as a direction of unboundedness.
+    pub fn test_rays(&mut self, scaled: Point, settings: &Settings) {
+        let (Point { mut x, mut y, .. }, limit) = (self.scaling.unscale(scaled), ray_tolerance(settings));
+        y.iter_mut().for_each(|weight| *weight *= self.program.sense.sign());
+        if self.status.is_some() {
+        } else if self.program.infeasibility_error(&mut y) <= limit {
+            (self.status, self.ray) = (Some(Status::Infeasible), Some(y));
+        } else if self.program.unboundedness_error(&mut x) <= limit {
+            (self.status, self.direction) = (Some(Status::NumericalError), Some(x));
+        }
+    }
+
+    pub fn finish(self, settings: &Settings) -> Ending {
+        let (point, residuals) = self.best.unwrap_or_else(|| {
+            let (x, y) = (vec![0.0; self.program.cost.len()], vec![0.0; self.program.rows.len()]);
+            let point = Point { z: x.clone(), x, y };
+            let residuals = self.program.residuals(&point);
+            (point, residuals)
+        });
+        let status = match self.status.unwrap_or(Status::NumericalError) {
+            Status::NumericalError if self.direction.is_none() && residuals.worst() <= settings.acceptable() => {
+                Status::Acceptable
+            }
+            status => status,
+        };
+        let objective = self.program.objective(&point.x);
+        let solution = Solution { status, objective, point, residuals, ray: self.ray, iterations: self.iterations };
+        Ending { solution, direction: self.direction }
+    }
+}
+
+/// A loose tolerance asks for a rough optimum, not for a doubtful proof.
+pub(super) fn ray_tolerance(settings: &Settings) -> f64 {
+    settings.tolerance.clamp(1e-10, 1e-8)
+}

@@ -1,0 +1,160 @@
+//! The main loop.
+
+use pivotless_backend_api::Device;
+use pivotless_model::QuadraticProgram;
+
+use super::measure::Measures;
+use super::member::{Ending, Member};
+use super::scaling::Scaling;
+use super::workspace::Workspace;
+use crate::batch::{active, only};
+use crate::kkt::{Kkt, Shifts};
+use crate::{Monitor, Progress, Result, Settings, Statistics, Status, tune};
+
+/// A step whose equations are this many times less exact than was asked is solved again with larger shifts.
+const TOLERATED_ERROR: f64 = 1e2;
+
+pub(super) fn run(
+    device: &mut dyn Device,
+    programs: &[&QuadraticProgram],
+    settings: &Settings,
+    monitor: &mut Monitor,
+) -> Result<(Vec<Ending>, Statistics)> {
+    device.reset(programs.len())?;
+    let scalings: Vec<Scaling> = programs.iter().map(|program| Scaling::new(program)).collect();
+    let members = programs.iter().zip(&scalings).map(|(program, scaling)| Member::new(program, scaling)).collect();
+    let (work, structure) = Workspace::new(device, programs, &scalings)?;
+    let kkt = Kkt::new(device, &structure, work.system, settings.form, settings.ordering)?;
+    let correctors = correctors(&kkt.statistics(), work.system.size() + work.system.jacobian_values.len / 8);
+    let mut method = Method { work, kkt, members, settings };
+
+    let shifts = method.shifts(device);
+    method.work.start(device, &mut method.kkt, &shifts)?;
+    while method.narrow(device)? {
+        let measures = method.work.measure(device)?;
+        method.judge(device, &measures, monitor)?;
+        if method.narrow(device)? {
+            method.find_step(device, &measures)?;
+            method.work.recentre(device, &mut method.kkt, correctors)?;
+            method.advance(device)?;
+        }
+    }
+    Ok((method.members.into_iter().map(|member| member.finish(settings)).collect(), method.kkt.statistics()))
+}
+
+/// The dearer a factorization is next to a solve, the more correctors pay.
+fn correctors(statistics: &Statistics, size: usize) -> usize {
+    let (flops, nonzeros) =
+        statistics.factor.map_or((0.0, 0.0), |factor| (factor.cost.flops, factor.cost.nonzeros as f64));
+    let ratio = (flops / 4e10 + nonzeros * 4e-9) / (nonzeros * 1e-9 + size as f64 * 4e-8);
+    ((tune("CB", 1.0) + (1.0 + ratio).log2()) as usize).min(tune("CMAX", 5.0) as usize)
+}
+
+struct Method<'a> {
+    work: Workspace,
+    kkt: Kkt,
+    members: Vec<Member<'a>>,
+    settings: &'a Settings,
+}
+
+impl Method<'_> {
+    /// Makes the members that have not ended the active ones. Returns whether there are any.
+    fn narrow(&self, device: &mut dyn Device) -> Result<bool> {
+        let running: Vec<bool> = self.members.iter().map(|member| member.status.is_none()).collect();
+        device.set_active(&running)?;
+        Ok(running.contains(&true))
+    }
+
+    fn shifts(&self, device: &dyn Device) -> Vec<Shifts> {
+        self.members.iter().map(|member| member.shifts(device.info().precision)).collect()
+    }
+
+    /// Ends the members that have an answer or may not go on.
+    fn judge(&mut self, device: &mut dyn Device, measures: &[Measures], monitor: &mut Monitor) -> Result<()> {
+        let mut wanted = Vec::new();
+        for index in active(device) {
+            let (member, measures) = (&mut self.members[index], &measures[index]);
+            let (objective, residuals) = measures.estimate(member.scaling.objective, member.program.offset);
+            let barrier = measures.complementarity / member.scaling.units.len().max(1) as f64;
+            let progress = Progress {
+                member: index,
+                iteration: member.iterations,
+                objective,
+                residuals,
+                barrier,
+                steps: member.steps,
+            };
+            let stop = monitor(&progress).is_break().then_some(Status::Interrupted);
+            log::debug!("{measures:.1?}");
+            let limit = stop.or(member.limit(measures, &residuals, self.settings));
+            let (close, diverges) = (Member::is_close(&residuals, self.settings), member.diverges(measures));
+            if close || diverges || limit.is_some() {
+                wanted.push((index, limit, diverges || limit == Some(Status::NumericalError)));
+            }
+        }
+        if wanted.is_empty() {
+            return Ok(());
+        }
+        let points = self.work.points(device)?;
+        let steps = if wanted.iter().any(|&(_, _, rays)| rays) { self.work.steps(device)? } else { Vec::new() };
+        for (index, limit, rays) in wanted {
+            let member = &mut self.members[index];
+            member.test_point(points[index].clone(), self.settings);
+            if rays {
+                member.test_rays(points[index].clone(), self.settings);
+                member.test_rays(steps[index].clone(), self.settings);
+            }
+            member.status = member.status.or(limit);
+        }
+        Ok(())
+    }
+
+    /// Factors and solves for the corrected step, with larger shifts for each member until that succeeds.
+    fn find_step(&mut self, device: &mut dyn Device, measures: &[Measures]) -> Result<()> {
+        let regularization =
+            self.members.iter().zip(measures).map(|(member, measures)| member.regularization(measures));
+        device.write(self.work.regularization, regularization)?;
+        self.work.linearize(device)?;
+        let mut pending = vec![true; self.members.len()];
+        self.members.iter_mut().for_each(Member::lower_shifts);
+        loop {
+            let (shifts, chosen) = (self.shifts(device), pending.clone());
+            let attempt = only(
+                device,
+                |member| chosen[member],
+                |device| {
+                    let pivots = self.kkt.refactor(device, &shifts)?;
+                    let first = self.work.predict(device, &mut self.kkt)?;
+                    let errors = self.work.correct(device, &mut self.kkt)?;
+                    log::debug!(
+                        "{:?} {:?} errors {:.1e} {:.1e} solves {}",
+                        shifts[0],
+                        pivots[0],
+                        first[0],
+                        errors[0],
+                        self.kkt.statistics().solves
+                    );
+                    for index in active(device) {
+                        let broken = pivots[index].replaced > 0 || !errors[index].is_finite();
+                        pending[index] = errors[index] > tune("TERR", TOLERATED_ERROR)
+                            && broken
+                            && self.members[index].raise_shifts();
+                    }
+                    Ok(())
+                },
+            )?;
+            if attempt.is_none() {
+                return Ok(());
+            }
+        }
+    }
+
+    fn advance(&mut self, device: &mut dyn Device) -> Result<()> {
+        let steps = self.work.advance(device)?;
+        for index in active(device) {
+            self.members[index].steps = steps[index];
+            self.members[index].iterations += 1;
+        }
+        Ok(())
+    }
+}

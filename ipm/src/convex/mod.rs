@@ -1,0 +1,39 @@
+//! Linear and convex quadratic programs: Mehrotra's predictor-corrector with Gondzio's correctors.
+//!
+//! Each step solves a proximal subproblem centred at the present point, so regularization slows a step a little but
+//! biases no answer.
+
+mod auxiliary;
+mod measure;
+mod member;
+mod method;
+mod scaling;
+mod start;
+mod step;
+mod workspace;
+
+use pivotless_backend_api::Device;
+use pivotless_model::QuadraticProgram;
+
+use crate::{Error, Monitor, Result, Settings, Solution, Statistics};
+
+/// Solves a batch of programs whose matrices have one pattern. It frees whatever the device held.
+pub fn solve(
+    device: &mut dyn Device,
+    programs: &[&QuadraticProgram],
+    settings: &Settings,
+    monitor: &mut Monitor,
+) -> Result<(Vec<Solution>, Statistics)> {
+    let Some(first) = programs.first() else { return Ok(Default::default()) };
+    for program in programs {
+        program.validate()?;
+        let same = |a: &pivotless_model::Matrix, b: &pivotless_model::Matrix| a.structure_view() == b.structure_view();
+        if !same(&program.matrix, &first.matrix) || !same(&program.hessian, &first.hessian) {
+            return Err(Error::Unsuitable("the problems of a batch must have one pattern".into()));
+        }
+    }
+    let (endings, statistics) = method::run(device, programs, settings, monitor)?;
+    let settle =
+        |(program, ending): (&&QuadraticProgram, _)| auxiliary::settle(device, program, ending, settings, monitor);
+    Ok((programs.iter().zip(endings).map(settle).collect::<Result<_>>()?, statistics))
+}

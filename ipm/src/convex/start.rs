@@ -1,0 +1,98 @@
+//! Mehrotra's starting point, for any kind of bounds.
+
+use pivotless_backend_api::Device;
+
+use super::workspace::Workspace;
+use crate::barrier::halves;
+use crate::kkt::{Kkt, Request, Shifts};
+use crate::{Result, tune};
+
+/// The least-squares problems need no accuracy, and dependent rows must not upset them.
+const ROW_REGULARIZATION: f64 = 1e-6;
+/// A side this many times farther than the point is large says nothing about the problem's scale.
+const FAR: f64 = 1e3;
+
+impl Workspace {
+    pub fn start(&self, device: &mut dyn Device, kkt: &mut Kkt, shifts: &[Shifts]) -> Result<()> {
+        self.least_squares(device, kkt, shifts)?;
+        self.enter_interior(device)
+    }
+
+    /// Finds the point nearest to the bounds' smallest values that satisfies the rows, and the smallest bound duals.
+    fn least_squares(&self, device: &mut dyn Device, kkt: &mut Kkt, shifts: &[Shifts]) -> Result<()> {
+        let (point, step, columns) = (&self.point, &self.step, self.point.v.len);
+        let ((column_rhs, row_rhs), (column_diagonal, row_diagonal)) =
+            (self.rhs.split(columns), self.system.diagonal.split(columns));
+        device.map(columns, |k| {
+            let ([lower, upper], [has_lower, has_upper]) =
+                (k.loads(halves(self.bounds.values)), k.loads(halves(self.bounds.present)));
+            let nearest = has_lower * lower.max(0.0) + has_upper * upper.min(0.0);
+            k.store(point.v, k.load(self.bounds.moves).select(nearest, lower));
+            k.store(column_diagonal, 1.0);
+            k.store(column_rhs, 0.0);
+        })?;
+        self.multiply(device)?;
+        device.map(self.system.m, |k| {
+            k.store(row_diagonal, ROW_REGULARIZATION);
+            k.store(row_rhs, k.load(self.system.parts(point.newton)[1]) - k.load(self.system.parts(self.residual)[2]));
+        })?;
+        device.map(self.weights.len, |k| k.store(self.weights, 1e3))?;
+        kkt.refactor(device, shifts)?;
+        let request = Request { rhs: self.rhs, weights: self.weights, solution: step.newton, effort: 1 };
+        kkt.solve(device, request)?;
+
+        device.map(columns, |k| k.store(point.v, k.load(point.v) + k.load(step.v)))?;
+        self.multiply(device)?;
+        device.map(columns, |k| {
+            k.store(column_rhs, k.load(self.bounds.moves) * (k.load(self.cost) + k.load(self.curvature)))
+        })?;
+        device.map(self.system.m, |k| k.store(row_rhs, 0.0))?;
+        kkt.solve(device, request)?;
+        device.copy(step.y, point.y)?;
+        Ok(self.multiply(device)?)
+    }
+
+    /// Shifts all slacks by one amount and all multipliers by another, so that their products are balanced.
+    fn enter_interior(&self, device: &mut dyn Device) -> Result<()> {
+        let (point, columns) = (&self.point, self.point.v.len);
+        let [t_deficit, z_deficit, size, products, t_sum, z_sum, near_count] = self.scalars.scalars();
+        device.map(columns, |k| {
+            let (v, present) = (k.load(point.v), k.loads(halves(self.bounds.present)));
+            let reduced =
+                (k.load(self.cost) + k.load(self.curvature) - k.load(self.prices)) / (present[0] + present[1]).max(1.0);
+            let (distances, duals) = (self.bounds.distances(k, v), [reduced, -reduced]);
+            let [t, z] = [distances, duals].map(|values| [0, 1].map(|side| present[side] * values[side]));
+            for side in 0..2 {
+                k.store(halves(point.t)[side], t[side]);
+                k.store(halves(point.z)[side], z[side]);
+            }
+            k.max(t_deficit, -t[0].min(t[1]));
+            k.max(z_deficit, -z[0].min(z[1]));
+            k.max(size, v.abs());
+        })?;
+        let far = tune("FAR", FAR);
+        let floor = tune("SFLOOR", 1e-2);
+        device.map(point.t.len, |k| {
+            let near = k.load(self.bounds.present) * k.load(point.t).le(far * (1.0 + k.scalar(size)));
+            let t = k.load(point.t) + (1.5 * k.scalar(t_deficit) + floor);
+            let z = k.load(point.z) + (1.5 * k.scalar(z_deficit) + floor);
+            k.store(point.t, t);
+            k.store(point.z, near * z);
+            k.sum(products, near * t * z);
+            k.sum(t_sum, near * t);
+            k.sum(z_sum, near * z);
+            k.sum(near_count, near);
+        })?;
+        Ok(device.map(point.t.len, |k| {
+            let [products, t_sum, z_sum, count] =
+                [products, t_sum, z_sum, near_count].map(|sum| k.scalar(near_count).select(k.scalar(sum), 1.0));
+            let (present, near) = (k.load(self.bounds.present), k.load(point.z));
+            let t = k.load(point.t) + 0.5 * products / z_sum;
+            k.store(point.t, present.select(t, 1.0));
+            k.store(
+                point.z,
+                present.select(near.select(near + 0.5 * products / t_sum, 2.0 * products / count / t), 0.0),
+            );
+        })?)
+    }
+}

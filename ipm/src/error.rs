@@ -1,0 +1,20 @@
+/// Why a solve could not be carried out. How one ended is its [`Status`](crate::Status).
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The device failed.
+    #[error(transparent)]
+    Device(#[from] pivotless_backend_api::Error),
+    /// The KKT matrix could not be analyzed.
+    #[error(transparent)]
+    Analysis(#[from] pivotless_sparse_ldl::Error),
+    /// The problem is not well stated.
+    #[error(transparent)]
+    Model(#[from] pivotless_model::Error),
+    /// The method or KKT form does not apply to the problem.
+    #[error("{0}")]
+    Unsuitable(String),
+}
+
+/// The result of a solve, or of a part of one.
+pub type Result<T> = std::result::Result<T, Error>;

@@ -1,0 +1,110 @@
+//! Chooses a form by its estimated cost, and analyzes it.
+
+use pivotless_sparse_ldl::{Method, Options, Ordering, Symbolic, Target};
+
+use super::Structure;
+use super::assembly::Reduced;
+use super::form::{Elimination, Form};
+use crate::{Error, Result};
+
+/// The most products that assembly may sum, which take 8 bytes each.
+const MAX_PRODUCTS: usize = 1 << 28;
+/// Seconds for one product in assembly, and for each entry to order a pattern.
+const PRODUCT_SECONDS: f64 = 1.5e-9;
+const ORDERING_SECONDS: f64 = 1e-7;
+/// A further form is ordered only if that takes less than this many factorizations of the best so far.
+const SEARCH_BUDGET: f64 = 1.0;
+/// The augmented form needs more refinement than the others, which its cost does not show.
+const AUGMENTED_PENALTY: f64 = 1.5;
+
+struct Candidate {
+    elimination: Elimination,
+    ordering: Ordering,
+    options: Options,
+    products: usize,
+}
+
+impl Candidate {
+    fn new(structure: &Structure, elimination: Elimination, options: &Options) -> Result<Self> {
+        let pattern = Reduced::new(structure, &elimination).pattern()?;
+        let ordering = Ordering::first(pattern, options)?;
+        Ok(Self { products: elimination.products(structure), elimination, ordering, options: options.clone() })
+    }
+
+    fn seconds(&self) -> f64 {
+        let penalty = if self.elimination.form == Form::Augmented { AUGMENTED_PENALTY } else { 1.0 };
+        penalty * self.ordering.cost().seconds(self.options.target) + PRODUCT_SECONDS * self.products as f64
+    }
+}
+
+pub(super) fn analyze(
+    structure: &Structure,
+    form: Option<Form>,
+    method: Method,
+    target: Target,
+) -> Result<(Elimination, Symbolic)> {
+    let mut options = Options::default();
+    (options.method, options.target) = (method, target);
+    let best = match form {
+        Some(form) => Candidate::new(structure, requested(structure, form)?, &options)?,
+        None => cheapest(structure, &options)?,
+    };
+    Ok((best.elimination, Symbolic::new(best.ordering.improve(&best.options)?)))
+}
+
+fn requested(structure: &Structure, form: Form) -> Result<Elimination> {
+    let elimination = Elimination::new(structure, form, form == Form::Dual);
+    match elimination.products(structure) {
+        products if products > MAX_PRODUCTS => Err(Error::Unsuitable(format!(
+            "the {} form of this problem sums {products} products, past the limit of {MAX_PRODUCTS}; use the augmented form",
+            form.name()
+        ))),
+        _ => Ok(elimination),
+    }
+}
+
+/// The choice does not depend on the device if the ordering method is given, so that backends can be compared.
+fn cheapest(structure: &Structure, options: &Options) -> Result<Candidate> {
+    let mut search = options.clone();
+    if options.method != Method::Auto {
+        search.target = Target::Cpu;
+    }
+    let entries = structure.rows.items().len() + structure.hessian.items().len() + structure.n() + structure.m();
+    let mut forms: Vec<(usize, Elimination)> = [Form::Dual, Form::Primal]
+        .map(|form| Elimination::new(structure, form, true))
+        .into_iter()
+        .filter(|elimination| elimination.condenses(structure))
+        .map(|elimination| (elimination.products(structure), elimination))
+        .filter(|&(products, _)| products <= MAX_PRODUCTS.min(40 * entries))
+        .collect();
+    // Cautious condensing may leave most of the matrix as it is.
+    let size = |(products, elimination): &(usize, Elimination)| {
+        let lists = structure.columns.iter().chain(structure.rows.iter());
+        let flags = elimination.eliminated[..structure.n()]
+            .iter()
+            .chain(&elimination.eliminated[structure.n() + structure.m()..]);
+        let removed: usize = lists.zip(flags).filter(|(_, flag)| **flag).map(|(list, _)| list.len() + 1).sum();
+        products / 4 + entries - removed
+    };
+    forms.sort_by_key(size);
+    forms.push((0, Elimination::new(structure, Form::Augmented, true)));
+
+    let mut best = Candidate::new(structure, forms.remove(0).1, &search)?;
+    for form in forms {
+        let worth_ordering = ORDERING_SECONDS * size(&form) as f64 <= SEARCH_BUDGET * best.seconds();
+        if worth_ordering && PRODUCT_SECONDS * (form.0 as f64) < best.seconds() {
+            let candidate = Candidate::new(structure, form.1, &search)?;
+            log::debug!(
+                "{:?} {:.2e} against {:?} {:.2e}",
+                candidate.elimination.form,
+                candidate.seconds(),
+                best.elimination.form,
+                best.seconds()
+            );
+            if candidate.seconds() < best.seconds() {
+                best = candidate;
+            }
+        }
+    }
+    Ok(best)
+}

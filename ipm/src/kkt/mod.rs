@@ -1,0 +1,75 @@
+//! Solves the Newton systems of both methods.
+//!
+//! The method states its [`System`], with its own regularization. The factorization is only a preconditioner for it:
+//! a form is condensed, shifted and factored with static pivots, and refinement on the full system removes the rest.
+
+mod assembly;
+mod choice;
+mod condensed;
+mod form;
+mod refine;
+mod structure;
+mod system;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use pivotless_backend_api::Device;
+use pivotless_sparse_ldl::Method;
+
+use crate::{FactorReport, Result, Statistics};
+use condensed::Condensed;
+pub(crate) use condensed::{Pivots, Shifts};
+pub use form::Form;
+use refine::Refiner;
+pub(crate) use refine::Request;
+pub(crate) use structure::Structure;
+pub(crate) use system::System;
+
+pub(crate) struct Kkt {
+    condensed: Condensed,
+    refiner: Refiner,
+    statistics: Statistics,
+}
+
+impl Kkt {
+    /// Analyzes a form, or the cheapest, and allocates its factor.
+    pub fn new(
+        device: &mut dyn Device,
+        structure: &Structure,
+        system: System,
+        form: Option<Form>,
+        ordering: Method,
+    ) -> Result<Self> {
+        let start = Instant::now();
+        let (elimination, symbolic) = choice::analyze(structure, form, ordering, device.info().target)?;
+        let symbolic = Arc::new(symbolic);
+        let condensed = Condensed::new(device, (structure, system), &elimination, &symbolic)?;
+        let stats = device.factor_stats(condensed.factor)?;
+        let factor =
+            Some(FactorReport { form: elimination.form, cost: symbolic.cost(), levels: symbolic.levels(), stats });
+        let statistics = Statistics { factor, analyze_seconds: start.elapsed().as_secs_f64(), ..Statistics::default() };
+        Ok(Self { condensed, refiner: Refiner::new(device, system)?, statistics })
+    }
+
+    /// Factors the system as it now is. Both slices have an entry for each member.
+    pub fn refactor(&mut self, device: &mut dyn Device, shifts: &[Shifts]) -> Result<Vec<Pivots>> {
+        let start = Instant::now();
+        let pivots = self.condensed.refactor(device, shifts)?;
+        self.statistics.factorizations += 1;
+        self.statistics.factor_seconds += start.elapsed().as_secs_f64();
+        Ok(pivots)
+    }
+
+    /// Returns each active member's largest weighted residual, which is at most 1 if the request was met.
+    pub fn solve(&mut self, device: &mut dyn Device, request: Request) -> Result<Vec<f64>> {
+        let start = Instant::now();
+        let errors = self.refiner.solve(device, &self.condensed, request)?;
+        self.statistics.refine_seconds += start.elapsed().as_secs_f64();
+        Ok(errors)
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        Statistics { solves: self.refiner.solves, ..self.statistics }
+    }
+}

@@ -1,0 +1,213 @@
+//! Removes what the factorization changed, by iterating on the full system.
+//!
+//! A plain step comes first. When that gains too little, flexible GMRES takes over, in the form that keeps the images
+//! of its directions orthogonal (GCR): it needs no Hessenberg matrix, so all its scalars stay on the device.
+
+use pivotless_backend_api::{Device, Scalar, Vector};
+
+use super::System;
+use super::condensed::Condensed;
+use crate::Result;
+use crate::batch::{active, only};
+
+/// Plain steps go on while each cuts the error to this share.
+const PLAIN_GAIN: f64 = 0.1;
+const MAX_PLAIN_STEPS: usize = 3;
+/// GMRES gives up when this many directions in a row have not halved the residual.
+const PATIENCE: usize = 3;
+
+/// One linear system, with what counts as solving it.
+#[derive(Clone, Copy)]
+pub(crate) struct Request {
+    pub rhs: Vector,
+    /// The inverse of the residual that is good enough, for each equation.
+    pub weights: Vector,
+    pub solution: Vector,
+    /// The most directions that GMRES may take.
+    pub effort: usize,
+}
+
+pub(super) struct Refiner {
+    system: System,
+    residual: Vector,
+    trial: Vector,
+    trial_residual: Vector,
+    correction: Vector,
+    scratch: Vector,
+    /// GMRES's directions with their weighted images, allocated when first needed.
+    basis: Vec<[Vector; 2]>,
+    /// The largest weighted residual and its squared length; then GMRES's inner products.
+    scalars: Vector,
+    /// The squared length of each image.
+    lengths: Vector,
+    pub solves: usize,
+}
+
+impl Refiner {
+    const MAX_DIRECTIONS: usize = 32;
+
+    pub fn new(device: &mut dyn Device, system: System) -> Result<Self> {
+        let [residual, trial, trial_residual, correction] = device.vectors(system.size())?;
+        let (scratch, scalars, lengths) =
+            (device.vector(system.n)?, device.vector(6)?, device.vector(Self::MAX_DIRECTIONS)?);
+        Ok(Self {
+            system,
+            residual,
+            trial,
+            trial_residual,
+            correction,
+            scratch,
+            basis: Vec::new(),
+            scalars,
+            lengths,
+            solves: 0,
+        })
+    }
+
+    /// Returns each active member's largest weighted residual, which is at most 1 if the request was met.
+    pub fn solve(&mut self, device: &mut dyn Device, factor: &Condensed, request: Request) -> Result<Vec<f64>> {
+        self.precondition(device, factor, request.rhs, request.solution)?;
+        let mut errors = self.measure(device, request, request.solution, self.residual)?;
+        let mut gaining = vec![true; errors.len()];
+        for _ in 0..MAX_PLAIN_STEPS.min(request.effort) {
+            let before = errors.clone();
+            let unmet = |member: usize| before[member] > 1.0 && before[member].is_finite() && gaining[member];
+            only(device, unmet, |device| {
+                self.precondition(device, factor, self.residual, self.correction)?;
+                device
+                    .map(self.trial.len, |k| k.store(self.trial, k.load(request.solution) + k.load(self.correction)))?;
+                self.keep_if_better(device, request, &mut errors)
+            })?;
+            (0..errors.len()).for_each(|member| gaining[member] &= errors[member] <= PLAIN_GAIN * before[member]);
+        }
+        let before = errors.clone();
+        let unmet = |member: usize| before[member] > 1.0 && before[member].is_finite() && request.effort > 1;
+        only(device, unmet, |device| {
+            self.gmres(device, factor, request, &before)?;
+            self.keep_if_better(device, request, &mut errors)
+        })?;
+        Ok(errors)
+    }
+
+    fn precondition(
+        &mut self,
+        device: &mut dyn Device,
+        factor: &Condensed,
+        input: Vector,
+        output: Vector,
+    ) -> Result<()> {
+        self.solves += 1;
+        Ok(factor.solve(device, input, output)?)
+    }
+
+    fn measure(&self, device: &mut dyn Device, request: Request, point: Vector, residual: Vector) -> Result<Vec<f64>> {
+        self.system.multiply(device, point, residual, self.scratch)?;
+        device.map(residual.len, |k| {
+            let difference = k.load(request.rhs) - k.load(residual);
+            k.store(residual, difference);
+            k.max(self.scalars.at(0), (difference * k.load(request.weights)).abs());
+        })?;
+        let errors = device.download(self.scalars.slice(0..1))?;
+        Ok(errors.into_iter().map(|error| if error.is_nan() { f64::INFINITY } else { error }).collect())
+    }
+
+    fn keep_if_better(&self, device: &mut dyn Device, request: Request, errors: &mut [f64]) -> Result<()> {
+        let trial = self.measure(device, request, self.trial, self.trial_residual)?;
+        let before = errors.to_vec();
+        only(
+            device,
+            |member| trial[member] < before[member],
+            |device| {
+                active(device).into_iter().for_each(|member| errors[member] = trial[member]);
+                Ok(device.map(self.trial.len, |k| {
+                    k.store(request.solution, k.load(self.trial));
+                    k.store(self.residual, k.load(self.trial_residual));
+                })?)
+            },
+        )?;
+        Ok(())
+    }
+
+    /// Leaves its answer in `trial`. It works on residuals that are weighted and divided by `errors`, so near 1.
+    fn gmres(&mut self, device: &mut dyn Device, factor: &Condensed, request: Request, errors: &[f64]) -> Result<()> {
+        let (size, rest, [largest, squares, unit]) = (self.trial.len, self.trial_residual, self.scalars.scalars());
+        device.upload(
+            unit.vector(),
+            &errors.iter().map(|error| if error.is_finite() { *error } else { 1.0 }).collect::<Vec<_>>(),
+        )?;
+        device.map(size, |k| {
+            k.store(self.trial, k.load(request.solution));
+            k.store(rest, k.load(self.residual) * k.load(request.weights) / k.scalar(unit));
+        })?;
+        let mut history: Vec<Vec<f64>> = vec![Vec::new(); errors.len()];
+        let mut going = vec![true; errors.len()];
+        for index in 0..request.effort.min(Self::MAX_DIRECTIONS) {
+            let norms = only(
+                device,
+                |member| going[member],
+                |device| {
+                    let (along, length) = self.extend_basis(device, factor, request, index)?;
+                    let [direction, image] = self.basis[index];
+                    device.map(size, |k| {
+                        let length = k.scalar(length);
+                        let step = length.select(k.scalar(along) / length, 0.0);
+                        let remaining = k.load(rest) - step * k.load(image);
+                        k.store(self.trial, k.load(self.trial) + step * k.load(direction));
+                        k.store(rest, remaining);
+                        k.max(largest, remaining.abs());
+                        k.sum(squares, remaining.squared());
+                    })?;
+                    Ok(device.read(self.scalars.slice(0..2))?)
+                },
+            )?;
+            for (member, [largest, squares]) in norms.into_iter().flatten().enumerate() {
+                let stalled = index >= PATIENCE && squares > 0.25 * history[member][index - PATIENCE];
+                going[member] &= largest * errors[member] > 1.0 && !stalled;
+                history[member].push(squares);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the preconditioned residual as a direction, by modified Gram-Schmidt on its image. Returns the image's
+    /// inner products with the residual and with itself.
+    fn extend_basis(
+        &mut self,
+        device: &mut dyn Device,
+        factor: &Condensed,
+        request: Request,
+        index: usize,
+    ) -> Result<(Scalar, Scalar)> {
+        let (size, rest, [_, _, unit, along, even, odd]) =
+            (self.trial.len, self.trial_residual, self.scalars.scalars());
+        if self.basis.len() == index {
+            self.basis.push(device.vectors(size)?);
+        }
+        let ([direction, image], overlaps) = (self.basis[index], [even, odd]);
+        device.map(size, |k| k.store(self.correction, k.load(rest) * k.scalar(unit) / k.load(request.weights)))?;
+        self.precondition(device, factor, self.correction, direction)?;
+        self.system.multiply(device, direction, image, self.scratch)?;
+        // Each pass takes away the overlap that the pass before it measured, and measures the next.
+        for pass in 0..=index {
+            device.map(size, |k| {
+                let value = match pass.checked_sub(1) {
+                    None => k.load(image) * k.load(request.weights) / k.scalar(unit),
+                    Some(earlier) => {
+                        let length = k.scalar(self.lengths.at(earlier));
+                        let share = length.select(k.scalar(overlaps[earlier % 2]) / length, 0.0);
+                        k.store(direction, k.load(direction) - share * k.load(self.basis[earlier][0]));
+                        k.load(image) - share * k.load(self.basis[earlier][1])
+                    }
+                };
+                k.store(image, value);
+                if pass < index {
+                    k.sum(overlaps[pass % 2], value * k.load(self.basis[pass][1]));
+                } else {
+                    k.sum(along, value * k.load(rest));
+                    k.sum(self.lengths.at(index), value.squared());
+                }
+            })?;
+        }
+        Ok((along, self.lengths.at(index)))
+    }
+}

@@ -1,0 +1,109 @@
+//! The Newton system in full, as refinement measures it.
+
+use pivotless_backend_api::{Device, Fold, Indices, Result, Vector};
+use pivotless_sparse_ldl::Lists;
+
+use super::Structure;
+use crate::matrix::{Link, Rows, entries};
+
+/// ```text
+/// [ H + Dx    0    Jᵀ ] [dx]
+/// [   0      Ds   -I  ] [ds]
+/// [   J      -I   -E  ] [ λ]
+/// ```
+/// The rows and columns of fixed variables and slacks are left out: their steps are zero.
+#[derive(Clone, Copy)]
+pub(crate) struct System {
+    pub n: usize,
+    pub m: usize,
+    /// The values of `J` and of `H`'s lower triangle. [`refresh`](Self::refresh) must follow a change.
+    pub jacobian_values: Vector,
+    pub hessian_values: Vector,
+    /// `Dx`, `Ds` and `E`, with the method's own regularization.
+    pub diagonal: Vector,
+    /// 0 for each fixed variable or slack, and 1 for the others.
+    pub moves: Vector,
+    pub jacobian: Rows,
+    pub transposed: Rows,
+    /// `None` if `H` has no entries.
+    pub hessian: Option<Rows>,
+    /// `H`'s diagonal, then a zero for each slack.
+    pub hessian_diagonal: Vector,
+    transposed_values: Vector,
+    transposed_entries: Indices,
+    diagonal_entries: Rows,
+}
+
+impl System {
+    pub fn new(device: &mut dyn Device, structure: &Structure, moves: Vector) -> Result<Self> {
+        let (n, m) = (structure.n(), structure.m());
+        let [jacobian_values, transposed_values] = device.vectors(structure.rows.items().len())?;
+        let hessian_values = device.vector(structure.hessian.items().len())?;
+        let lower = structure.hessian.pairs().map(|(column, link)| (column, *link));
+        let upper = structure
+            .off_diagonal()
+            .map(|(column, link)| (link.other as usize, Link { other: column as u32, ..*link }));
+        let symmetric = Lists::bucket(n, upper.chain(lower.clone()));
+        let diagonal = Lists::bucket(n, lower.filter(|(column, link)| link.other as usize == *column));
+        Ok(Self {
+            n,
+            m,
+            jacobian_values,
+            hessian_values,
+            diagonal: device.vector(n + 2 * m)?,
+            moves,
+            jacobian: Rows::ordered(device, &structure.rows, jacobian_values)?,
+            transposed: Rows::ordered(device, &structure.columns, transposed_values)?,
+            hessian: (hessian_values.len > 0)
+                .then(|| Rows::scattered(device, &symmetric, hessian_values))
+                .transpose()?,
+            hessian_diagonal: device.vector(n + m)?,
+            transposed_values,
+            transposed_entries: entries(device, &structure.columns)?,
+            diagonal_entries: Rows::scattered(device, &diagonal, hessian_values)?,
+        })
+    }
+
+    /// The number of unknowns.
+    pub fn size(&self) -> usize {
+        self.n + 2 * self.m
+    }
+
+    /// The parts of a vector that belong to `x`, `s` and `λ`.
+    pub fn parts(&self, vector: Vector) -> [Vector; 3] {
+        let (n, m) = (self.n, self.m);
+        [0..n, n..n + m, n + m..n + 2 * m].map(|range| vector.slice(range))
+    }
+
+    /// Brings what is derived from `J`'s values up to date.
+    pub fn refresh_jacobian(&self, device: &mut dyn Device) -> Result<()> {
+        let (values, entries) = (self.transposed_values, self.transposed_entries);
+        device.map(values.len, |k| k.store(values, k.gather(self.jacobian_values, entries)))
+    }
+
+    /// Brings what is derived from `H`'s values up to date.
+    pub fn refresh_hessian(&self, device: &mut dyn Device) -> Result<()> {
+        self.diagonal_entries.fold(device, Fold::Sum, None, self.hessian_diagonal.slice(0..self.n))
+    }
+
+    /// `output = K × input`. `scratch` holds a number for each variable.
+    pub fn multiply(&self, device: &mut dyn Device, input: Vector, output: Vector, scratch: Vector) -> Result<()> {
+        let ([dx, ds, lambda], [out_x, out_s, out_y]) = (self.parts(input), self.parts(output));
+        let ([diagonal_x, diagonal_s, diagonal_y], (moves_x, moves_s)) =
+            (self.parts(self.diagonal), self.moves.split(self.n));
+        self.transposed.multiply(device, lambda, out_x)?;
+        self.jacobian.multiply(device, dx, out_y)?;
+        if let Some(hessian) = &self.hessian {
+            hessian.multiply(device, dx, scratch)?;
+        }
+        device.map(self.n, |k| {
+            let sum = k.load(out_x) + k.load(diagonal_x) * k.load(dx);
+            k.store(out_x, k.load(moves_x) * if self.hessian.is_some() { sum + k.load(scratch) } else { sum });
+        })?;
+        device.map(self.m, |k| {
+            let [ds, lambda] = k.loads([ds, lambda]);
+            k.store(out_s, k.load(moves_s) * (k.load(diagonal_s) * ds - lambda));
+            k.store(out_y, k.load(out_y) - ds - k.load(diagonal_y) * lambda);
+        })
+    }
+}

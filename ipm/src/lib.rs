@@ -1,0 +1,22 @@
+//! The interior-point methods of pivotless, written once over [`Device`](pivotless_backend_api::Device).
+//!
+//! Every problem is put in one shape: minimize `f(x)` subject to `c(x) - s = 0`, with bounds on `v = (x, s)`.
+//! An equality is a row whose slack is fixed, so the kinds of bounds are data and may differ within a batch.
+
+mod barrier;
+mod batch;
+pub mod convex;
+mod error;
+mod kkt;
+mod matrix;
+mod report;
+mod settings;
+
+pub use error::{Error, Result};
+pub use kkt::Form;
+pub use report::{FactorReport, Monitor, Progress, Solution, Statistics, Status};
+pub use settings::Settings;
+
+pub(crate) fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}

@@ -1,0 +1,33 @@
+use std::time::Instant;
+
+use pivotless_sparse_ldl::Method;
+
+use crate::Form;
+
+/// What a solve is asked for.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// The most that each of the residuals of an optimal point may be.
+    pub tolerance: f64,
+    /// The most iterations.
+    pub max_iterations: usize,
+    /// When to stop, checked once an iteration.
+    pub deadline: Option<Instant>,
+    /// The KKT form, or `None` to choose by cost.
+    pub form: Option<Form>,
+    /// The ordering method.
+    pub ordering: Method,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { tolerance: 1e-8, max_iterations: 3000, deadline: None, form: None, ordering: Method::Auto }
+    }
+}
+
+impl Settings {
+    /// A solve that can get no further is `acceptable` within this.
+    pub(crate) fn acceptable(&self) -> f64 {
+        100.0 * self.tolerance
+    }
+}

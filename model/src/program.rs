@@ -1,0 +1,165 @@
+//! Linear and quadratic programs.
+
+use crate::Error;
+
+/// A sparse matrix, stored by columns.
+pub type Matrix = sprs::CsMatI<f64, u32, usize>;
+
+/// A bound of this magnitude or more means that there is none.
+pub const INFINITE_BOUND: f64 = 1e20;
+
+/// Which way the objective should go.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Sense {
+    /// Down.
+    #[default]
+    Minimize,
+    /// Up.
+    Maximize,
+}
+
+impl Sense {
+    /// The factor that turns the objective into one to minimize.
+    pub fn sign(self) -> f64 {
+        if self == Self::Minimize { 1.0 } else { -1.0 }
+    }
+}
+
+/// The lower and upper sides of some variables or rows. An absent side is infinite.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Sides {
+    /// The lower sides.
+    pub lower: Vec<f64>,
+    /// The upper sides.
+    pub upper: Vec<f64>,
+}
+
+impl Sides {
+    /// The number of variables or rows.
+    pub fn len(&self) -> usize {
+        self.lower.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.lower.is_empty()
+    }
+
+    /// Appends a pair of sides. One past [`INFINITE_BOUND`] becomes infinite.
+    pub fn push(&mut self, lower: f64, upper: f64) {
+        let widen = |side: f64| if side.abs() >= INFINITE_BOUND { side * f64::INFINITY } else { side };
+        self.lower.push(widen(lower));
+        self.upper.push(widen(upper));
+    }
+
+    /// Each pair of sides.
+    pub fn iter(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
+        self.lower.iter().copied().zip(self.upper.iter().copied())
+    }
+
+    /// The first pair that leaves no value between its sides.
+    pub fn crossed(&self) -> Option<usize> {
+        self.iter().position(|(lower, upper)| lower > upper)
+    }
+}
+
+impl FromIterator<(f64, f64)> for Sides {
+    fn from_iter<I: IntoIterator<Item = (f64, f64)>>(pairs: I) -> Self {
+        let mut sides = Self::default();
+        pairs.into_iter().for_each(|(lower, upper)| sides.push(lower, upper));
+        sides
+    }
+}
+
+/// Optimize `offset + costᵀx + ½ xᵀ Q x`, with `x` and `A x` each between their sides.
+#[derive(Clone, Debug, PartialEq)]
+pub struct QuadraticProgram {
+    /// Whether to minimize or maximize.
+    pub sense: Sense,
+    /// The objective's constant.
+    pub offset: f64,
+    /// The objective's linear part.
+    pub cost: Vec<f64>,
+    /// The lower triangle of `Q`, with no entries for a linear program.
+    pub hessian: Matrix,
+    /// `A`.
+    pub matrix: Matrix,
+    /// The sides of `x`.
+    pub bounds: Sides,
+    /// The sides of `A x`.
+    pub rows: Sides,
+}
+
+impl QuadraticProgram {
+    /// Checks that the parts fit together and that every number means something.
+    pub fn validate(&self) -> Result<(), Error> {
+        let (n, m) = (self.cost.len(), self.rows.len());
+        let fail = |message: String| Err(Error(message));
+        if self.matrix.shape() != (m, n) || self.hessian.shape() != (n, n) || self.bounds.len() != n {
+            let (matrix, hessian, bounds) = (self.matrix.shape(), self.hessian.shape(), self.bounds.len());
+            return fail(format!(
+                "{n} costs and {m} rows do not fit a matrix of {matrix:?}, a Hessian of {hessian:?} and {bounds} bounds"
+            ));
+        }
+        if !self.matrix.is_csc() || !self.hessian.is_csc() || self.hessian.iter().any(|(_, (row, column))| row < column)
+        {
+            return fail("matrices are stored by columns, and the Hessian as its lower triangle".into());
+        }
+        let numbers = [("cost", &self.cost[..]), ("matrix", self.matrix.data()), ("Hessian", self.hessian.data())];
+        for (part, values) in numbers.into_iter().chain([("objective constant", &[self.offset][..])]) {
+            if let Some(index) = values.iter().position(|value| !value.is_finite()) {
+                return fail(format!("entry {index} of the {part} is {}", values[index]));
+            }
+        }
+        for (kind, sides) in [("variable", &self.bounds), ("row", &self.rows)] {
+            if sides.lower.len() != sides.upper.len() {
+                return fail(format!("each {kind} has a lower and an upper side"));
+            }
+            if let Some(index) =
+                sides.iter().position(|(lower, upper)| !(lower < f64::INFINITY && upper > -f64::INFINITY))
+            {
+                return fail(format!("{kind} {index} has the sides {} and {}", sides.lower[index], sides.upper[index]));
+            }
+        }
+        Ok(())
+    }
+
+    /// The objective's value.
+    pub fn objective(&self, x: &[f64]) -> f64 {
+        let terms = x.iter().zip(&self.cost).zip(self.curvature(x));
+        self.offset + terms.map(|((x, cost), curvature)| x * (cost + curvature / 2.0)).sum::<f64>()
+    }
+
+    /// `Q x`
+    pub fn curvature(&self, x: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; x.len()];
+        for (column, entries) in self.hessian.outer_iterator().enumerate() {
+            for (row, value) in entries.iter() {
+                product[row] += value * x[column];
+                if row != column {
+                    product[column] += value * x[row];
+                }
+            }
+        }
+        product
+    }
+
+    /// `A x`, and `|A| |x|`: the size of each row's terms.
+    pub fn activity(&self, x: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (mut values, mut sizes) = (vec![0.0; self.rows.len()], vec![0.0; self.rows.len()]);
+        for (entries, x) in self.matrix.outer_iterator().zip(x) {
+            for (row, value) in entries.iter() {
+                values[row] += value * x;
+                sizes[row] += (value * x).abs();
+            }
+        }
+        (values, sizes)
+    }
+
+    /// `Aᵀ y`, and `|A|ᵀ |y|`.
+    pub fn prices(&self, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let add = |(sum, size): (f64, f64), term: f64| (sum + term, size + term.abs());
+        let columns = self.matrix.outer_iterator();
+        columns.map(|entries| entries.iter().map(|(row, value)| value * y[row]).fold((0.0, 0.0), add)).unzip()
+    }
+}

@@ -1,0 +1,97 @@
+//! Finding, choosing and opening devices.
+
+use pivotless_backend_api::Device;
+
+use crate::{Backend, Error, Settings};
+
+/// Below this many nonzeros a GPU's start-up and latency outweigh its speed, so `auto` loads no driver.
+const GPU_NONZEROS: usize = 1_000_000;
+
+/// A device that this build can see.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DeviceEntry {
+    /// The backend that drives it.
+    pub backend: Backend,
+    /// Its place among that backend's devices, the best first.
+    pub index: usize,
+    /// Its name.
+    pub name: String,
+    /// The interface and driver that it is reached through.
+    pub driver: String,
+    /// Its arithmetic, or `None` if it has none that the solver can use.
+    pub precision: Option<&'static str>,
+    /// Whether it is a real GPU, and not the CPU or software that imitates one.
+    pub gpu: bool,
+}
+
+/// Lists the devices of every backend in this build. It loads the GPU drivers.
+pub fn devices() -> Vec<DeviceEntry> {
+    [Backend::Cpu, Backend::Cuda, Backend::Wgpu].into_iter().flat_map(list).collect()
+}
+
+fn list(backend: Backend) -> Vec<DeviceEntry> {
+    match backend {
+        #[cfg(feature = "cpu")]
+        Backend::Cpu => {
+            let driver = format!("{} cores", std::thread::available_parallelism().map_or(1, |cores| cores.get()));
+            vec![DeviceEntry { backend, index: 0, name: "CPU".into(), driver, precision: Some("f64"), gpu: false }]
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// A backend and the index of one of its devices.
+pub(crate) type Choice = (Backend, usize);
+
+/// The devices to try, in order. Only `auto` gives more than one.
+pub(crate) fn choose(settings: &Settings, nonzeros: usize) -> Result<Vec<Choice>, Error> {
+    let backends = match settings.backend {
+        Backend::Auto => vec![Backend::Cuda, Backend::Wgpu, Backend::Cpu],
+        backend => vec![backend],
+    };
+    if let Some(wanted) = &settings.device {
+        return Ok(vec![find(backends.into_iter().flat_map(list).collect(), wanted)?]);
+    }
+    let has_cpu = cfg!(feature = "cpu");
+    if settings.backend != Backend::Auto || (has_cpu && nonzeros < GPU_NONZEROS) {
+        return Ok(vec![(backends[backends.len() - 1], 0)]);
+    }
+    let mut entries = backends.into_iter().flat_map(list);
+    let first = entries.find(|entry| !has_cpu || (entry.gpu && entry.precision == Some("f64")));
+    let cpu = (has_cpu || first.is_none()).then_some((Backend::Cpu, 0));
+    Ok(first.map(|entry| (entry.backend, entry.index)).into_iter().chain(cpu).collect())
+}
+
+fn find(entries: Vec<DeviceEntry>, wanted: &str) -> Result<Choice, Error> {
+    let matches = |entry: &&DeviceEntry| match wanted.parse::<usize>() {
+        Ok(index) if index < entries.len() => entry.index == index,
+        _ => entry.name.to_lowercase().contains(&wanted.to_lowercase()),
+    };
+    entries.iter().find(matches).map(|entry| (entry.backend, entry.index)).ok_or_else(|| {
+        let names: Vec<String> =
+            entries.iter().map(|entry| format!("{} {}: {}", entry.backend.name(), entry.index, entry.name)).collect();
+        Error::Device(format!(
+            "no device matches '{wanted}'; found: {}",
+            if names.is_empty() { "none".into() } else { names.join("; ") }
+        ))
+    })
+}
+
+/// Opens a device for the length of `work`.
+#[allow(unused_variables, reason = "which are used depends on the features")]
+pub(crate) fn with_device<T: Send>(
+    (backend, index): Choice,
+    settings: &Settings,
+    work: impl FnOnce(&mut dyn Device) -> Result<T, Error> + Send,
+) -> Result<T, Error> {
+    match backend {
+        #[cfg(feature = "cpu")]
+        Backend::Cpu => {
+            use pivotless_backend_cpu::{CpuDevice, Threads};
+            let threads = Threads::new(settings.threads).map_err(Error::from_device)?;
+            threads.enter(|| work(&mut CpuDevice::new(threads.clone())))
+        }
+        _ => Err(Error::Device(format!("this build has no {} backend", backend.name()))),
+    }
+}

@@ -1,0 +1,29 @@
+//! An interior-point solver that needs no numerical pivoting, and so runs on the CPU and on any vendor's GPU.
+//!
+//! ```
+//! use pivotless::{Problem, Settings, Status};
+//!
+//! let problem = Problem::read("examples/bakery.mps")?;
+//! let solution = problem.solve(&Settings::default())?;
+//! assert_eq!(solution.status, Status::Optimal);
+//! # Ok::<(), pivotless::Error>(())
+//! ```
+//!
+//! The features `cpu` and `wgpu` each add a backend, and `cli` adds the command. Nothing is printed: warnings go to
+//! the [`log`] crate.
+
+mod devices;
+mod error;
+mod problem;
+mod settings;
+mod solution;
+mod solve;
+
+pub use devices::{DeviceEntry, devices};
+pub use error::Error;
+pub use pivotless_ipm::{Form, Progress, Status};
+pub use pivotless_model::Residuals;
+pub use pivotless_sparse_ldl::Method as Ordering;
+pub use problem::Problem;
+pub use settings::{Backend, Precision, Settings};
+pub use solution::{Counters, Factorization, Report, Seconds, Solution};

@@ -1,0 +1,114 @@
+use std::num::NonZeroUsize;
+use std::time::{Duration, Instant};
+
+use crate::{Error, Form, Ordering};
+
+/// What the solver runs on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Backend {
+    /// A real GPU with `f64` for a large problem, and otherwise the CPU, which also takes over if the GPU fails.
+    #[default]
+    Auto,
+    /// The host's processor.
+    Cpu,
+    /// Any adapter that wgpu finds, a software one if there is no other.
+    Wgpu,
+    /// An NVIDIA GPU, with cuDSS.
+    Cuda,
+}
+
+impl Backend {
+    /// The backend as `--backend` and the cargo features know it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Cpu => "cpu",
+            Self::Wgpu => "wgpu",
+            Self::Cuda => "cuda",
+        }
+    }
+}
+
+/// The arithmetic on the device. Answers are always tested in `f64` on the host.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Precision {
+    /// The best that the device has.
+    #[default]
+    Auto,
+    /// IEEE double precision.
+    F64,
+}
+
+/// How to solve. Start from the default and set fields.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// What to run on.
+    pub backend: Backend,
+    /// Which of the backend's devices: its index in [`devices`](crate::devices), or a part of its name.
+    pub device: Option<String>,
+    /// The arithmetic on the device.
+    pub precision: Precision,
+    /// The KKT form, or `None` for the cheapest.
+    pub kkt: Option<Form>,
+    /// The fill-reducing ordering.
+    pub ordering: Ordering,
+    /// The most that each of the [`Residuals`](crate::Residuals) of an optimal point may be.
+    pub tolerance: f64,
+    /// How long the solve may take. It is checked once an iteration.
+    pub time_limit: Option<Duration>,
+    /// The most iterations.
+    pub max_iterations: usize,
+    /// The CPU backend's threads, or `None` for one a core. Results do not depend on it.
+    pub threads: Option<NonZeroUsize>,
+    /// Whether a linear or quadratic program may be reduced first.
+    pub presolve: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let method = pivotless_ipm::Settings::default();
+        Self {
+            backend: Backend::Auto,
+            device: None,
+            precision: Precision::Auto,
+            kkt: method.form,
+            ordering: method.ordering,
+            tolerance: method.tolerance,
+            time_limit: None,
+            max_iterations: method.max_iterations,
+            threads: None,
+            presolve: true,
+        }
+    }
+}
+
+impl Settings {
+    const MAX_THREADS: usize = 1024;
+
+    /// Checks that every setting is in range.
+    pub fn validate(&self) -> Result<(), Error> {
+        if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
+            return Err(Error::Settings(format!(
+                "the tolerance must lie between 0 and 1, and {} does not",
+                self.tolerance
+            )));
+        }
+        if self.threads.is_some_and(|threads| threads.get() > Self::MAX_THREADS) {
+            return Err(Error::Settings(format!("there can be at most {} threads", Self::MAX_THREADS)));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn for_method(&self, start: Instant) -> pivotless_ipm::Settings {
+        pivotless_ipm::Settings {
+            tolerance: self.tolerance,
+            max_iterations: self.max_iterations,
+            deadline: self.time_limit.and_then(|limit| start.checked_add(limit)),
+            form: self.kkt,
+            ordering: self.ordering,
+        }
+    }
+}
