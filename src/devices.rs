@@ -37,6 +37,18 @@ fn list(backend: Backend) -> Vec<DeviceEntry> {
             let driver = format!("{} cores", std::thread::available_parallelism().map_or(1, |cores| cores.get()));
             vec![DeviceEntry { backend, index: 0, name: "CPU".into(), driver, precision: Some("f64"), gpu: false }]
         }
+        #[cfg(feature = "wgpu")]
+        Backend::Wgpu => {
+            let entry = |(index, adapter): (usize, pivotless_backend_wgpu::Adapter)| DeviceEntry {
+                backend,
+                index,
+                name: adapter.name().into(),
+                driver: adapter.driver(),
+                precision: adapter.precision().map(|precision| precision.name),
+                gpu: adapter.is_gpu(),
+            };
+            pivotless_backend_wgpu::adapters().into_iter().enumerate().map(entry).collect()
+        }
         _ => Vec::new(),
     }
 }
@@ -91,6 +103,12 @@ pub(crate) fn with_device<T: Send>(
             use pivotless_backend_cpu::{CpuDevice, Threads};
             let threads = Threads::new(settings.threads).map_err(Error::from_device)?;
             threads.enter(|| work(&mut CpuDevice::new(threads.clone())))
+        }
+        #[cfg(feature = "wgpu")]
+        Backend::Wgpu => {
+            use pivotless_backend_wgpu::{Adapter, Options, WgpuDevice};
+            let device = Adapter::at(index).and_then(|adapter| WgpuDevice::open(&adapter, Options::default()));
+            work(&mut device.map_err(Error::from_device)?)
         }
         _ => Err(Error::Device(format!("this build has no {} backend", backend.name()))),
     }

@@ -23,6 +23,9 @@ pub enum Error {
 }
 
 impl Error {
+    /// The error for a handle that the device does not hold.
+    pub const STALE_HANDLE: Self = Self::Usage("the handle was released, or belongs to another device");
+
     /// Fails with [`Error::Usage`] unless a rule of the contract holds.
     pub fn require(holds: bool, rule: &'static str) -> Result<()> {
         if holds { Ok(()) } else { Err(Self::Usage(rule)) }

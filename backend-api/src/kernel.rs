@@ -29,7 +29,8 @@ impl Kernel {
     /// ```
     pub fn build(elements: usize, formula: impl FnOnce(&Builder)) -> Self {
         let program = Program { nodes: Vec::with_capacity(64), outputs: Vec::with_capacity(8) };
-        let builder = Builder(RefCell::new(Self { elements, program, vectors: Vec::with_capacity(24), indices: vec![] }));
+        let builder =
+            Builder(RefCell::new(Self { elements, program, vectors: Vec::with_capacity(24), indices: vec![] }));
         formula(&builder);
         builder.0.into_inner()
     }

@@ -55,7 +55,10 @@ impl SegmentedFold {
         Error::require(self.output.len == self.segments.count, "a fold has one output for each segment")?;
         for Operand { vector, indices } in [Some(self.left), self.right].into_iter().flatten() {
             let (terms, bound) = indices.map_or((vector.len, vector.len), |indices| (indices.len, indices.bound));
-            Error::require(terms == self.segments.terms && bound <= vector.len, "a fold's operands must fit its terms")?;
+            Error::require(
+                terms == self.segments.terms && bound <= vector.len,
+                "a fold's operands must fit its terms",
+            )?;
             Error::require(!vector.overlaps(self.output), "a fold's output must not overlap its inputs")?;
         }
         Ok(())

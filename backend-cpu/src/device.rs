@@ -15,8 +15,6 @@ use crate::memory::{Buffer, Positions, Region};
 use crate::parallel::Threads;
 use crate::tape::Tape;
 
-const STALE: Error = Error::Usage("the handle was released, or belongs to another device");
-
 /// The host's processor as a [`Device`].
 pub struct CpuDevice {
     info: DeviceInfo,
@@ -46,10 +44,10 @@ impl Store {
     }
 
     fn region(&self, vector: Vector, member: usize) -> Result<Region<'_>> {
-        let Some(Resource::Reals(buffer)) = self.get(vector.id) else { return Err(STALE) };
+        let Some(Resource::Reals(buffer)) = self.get(vector.id) else { return Err(Error::STALE_HANDLE) };
         let stride = buffer.len() / self.active.len();
         if vector.range().end > stride {
-            return Err(STALE);
+            return Err(Error::STALE_HANDLE);
         }
         Ok(buffer.region().slice(member * stride..(member + 1) * stride).slice(vector.range()))
     }
@@ -57,12 +55,12 @@ impl Store {
     fn positions(&self, indices: Indices) -> Result<&Positions> {
         match self.get(indices.id) {
             Some(Resource::Indices(found)) if (found.len(), found.bound()) == (indices.len, indices.bound) => Ok(found),
-            _ => Err(STALE),
+            _ => Err(Error::STALE_HANDLE),
         }
     }
 
     fn ldl(&self, factor: Factor) -> Result<&Ldl> {
-        if let Some(Resource::Factor(ldl)) = self.get(factor.id) { Ok(ldl) } else { Err(STALE) }
+        if let Some(Resource::Factor(ldl)) = self.get(factor.id) { Ok(ldl) } else { Err(Error::STALE_HANDLE) }
     }
 
     fn for_active(&self, work: impl FnMut(usize) -> Result<()>) -> Result<()> {
@@ -207,7 +205,7 @@ impl Device for CpuDevice {
             {
                 plan
             }
-            _ => return Err(STALE),
+            _ => return Err(Error::STALE_HANDLE),
         };
         self.counters.dispatches += 1;
         store.for_active(|member| {

@@ -1,1 +1,16 @@
-//! The WGSL backend of pivotless.
+//! The WGSL backend: kernels compiled to shaders, and a multifrontal LDLᵀ, on any adapter that wgpu finds.
+//!
+//! All numbers live in one heap of reals and all indices in one heap of words, each spread over as few buffers as
+//! the adapter allows. So every shader has the same bindings, and a dispatch differs only in its arguments.
+
+mod adapter;
+mod device;
+mod fold;
+mod gpu;
+mod heap;
+mod ldl;
+mod map;
+mod shader;
+
+pub use adapter::{Adapter, Options, adapters};
+pub use device::WgpuDevice;

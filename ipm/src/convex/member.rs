@@ -58,7 +58,7 @@ impl<'a> Member<'a> {
     pub fn shifts(&self, precision: Precision) -> Shifts {
         let rounding = tune("TAU", 4.0) * precision.epsilon * 100f64.powi(self.level);
         Shifts {
-            unstable: tune("SIG", 0.01) * precision.epsilon.sqrt() * 10f64.powi(self.level),
+            unstable: tune("SIG", 1.0) * precision.epsilon.sqrt() * 10f64.powi(self.level),
             rounding,
             floor: rounding * tune("FLOOR", 0.5),
         }
@@ -79,7 +79,7 @@ impl<'a> Member<'a> {
     /// The proximal terms of the variables and of the multipliers.
     pub fn regularization(&self, measures: &Measures) -> [f64; 2] {
         let balance = ((measures.duals + 1.0) / (measures.values + 1.0)).powf(tune("BAL", 0.0));
-        [tune("RHO", 1e-10) * balance, tune("DELTA", 1e-10) / balance]
+        [tune("RHO", 1e-11) * balance, tune("DELTA", 1e-11) / balance]
     }
 
     /// Notes the residuals. Returns the status that ends the run unless the point turns out to be a verdict.

@@ -10,7 +10,7 @@ use crate::kkt::{Kkt, Request};
 use crate::{Result, tune};
 
 /// A corrector aims at a step this much longer, and is kept if it gains this share of that.
-const AIMED_GAIN: f64 = 0.2;
+const AIMED_GAIN: f64 = 0.1;
 const REQUIRED_GAIN: f64 = 0.05;
 /// Correctors push products of slack and multiplier to within this factor of the target.
 const CENTRALITY: f64 = 10.0;
@@ -39,7 +39,7 @@ impl Workspace {
         let (point, columns, measures) = (&self.point, self.point.v.len, Measures::on(self.measures));
         let ((column_diagonal, row_diagonal), (column_weights, row_weights)) =
             (self.system.diagonal.split(columns), self.weights.split(columns));
-        let (eta, kappa) = (tune("ETA", 1e-3), tune("KAPPA", 1e-2));
+        let (eta, kappa) = (tune("ETA", 1e-2), tune("KAPPA", 1e-1));
         let tiny = 1.0 / device.info().precision.large();
         // An equation's error becomes the next residual. It should be small next to the present one, or else move
         // the objective little next to the complementarity.
@@ -64,7 +64,7 @@ impl Workspace {
         let (point, scalars) = (&self.point, self.step_scalars());
         device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
         self.aim(device, &self.trial, |k, side| -k.load(halves(point.t)[side]) * k.load(halves(point.z)[side]))?;
-        self.solve(device, kkt, (&self.trial, scalars.trial_lengths), None, tune("EFF0", 8.0) as usize)
+        self.solve(device, kkt, (&self.trial, scalars.trial_lengths), None, tune("EFF0", 1.0) as usize)
     }
 
     /// Turns the affine step into a centred one in `step`. Returns each member's error in solving for it.
@@ -143,7 +143,7 @@ impl Workspace {
     pub fn advance(&self, device: &mut dyn Device) -> Result<Vec<[f64; 2]>> {
         let (point, step, scalars) = (&self.point, &self.step, self.step_scalars());
         self.sum_products(device, step, scalars.lengths)?;
-        let (share, most, least) = (tune("GF", 0.1), tune("GMOST", 0.1), tune("GLEAST", 1e-4));
+        let (share, most, least) = (tune("GF", 0.1), tune("GMOST", 0.1), tune("GLEAST", 1e-6));
         device.map(point.t.len, |k| {
             let ([t, z, dt, dz], [primal, dual]) =
                 (k.loads([point.t, point.z, step.t, step.z]), self.lengths(k, scalars.lengths));
@@ -197,7 +197,7 @@ impl Workspace {
         Ok(device.map(point.v.len, |k| {
             let [primal, dual] = self
                 .lengths(k, scalars.lengths)
-                .map(|length| (tune("AM", 1.0) * length + tune("AG", AIMED_GAIN)).min(1.0));
+                .map(|length| (tune("AM", 1.5) * length + tune("AG", AIMED_GAIN)).min(1.0));
             let (low, high) = (k.scalar(scalars.target) / CENTRALITY, k.scalar(scalars.target) * CENTRALITY);
             let pulls = [0, 1].map(|side| {
                 let [t, z, dt, dz, present] =

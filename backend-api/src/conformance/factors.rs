@@ -1,0 +1,190 @@
+//! The sparse LDLᵀ.
+
+use pivotless_sparse_ldl::Method;
+use rand::Rng;
+
+use super::matrices::Symmetric;
+use super::{assert_close, generator, sample};
+use crate::{Device, Factor, Refactor, Result};
+
+/// A power of two, so that every precision holds it.
+const FLOOR: f64 = 1.0 / (1u64 << 30) as f64;
+/// Up to this size the reference is a dense solve, and past it a known solution.
+const DENSE_SIZE: usize = 800;
+
+/// Refactors and solves. Returns each member's pivot counts and solution, one after the other.
+fn factor_and_solve(
+    device: &mut dyn Device,
+    factor: Factor,
+    values: &[f64],
+    rhs: &[f64],
+) -> Result<(Vec<f64>, Vec<f64>)> {
+    let (values, floor) = (device.vector_from(values)?, device.shared_vector(&[FLOOR])?.at(0));
+    let (counts, vector) = (device.vector(3)?, device.vector_from(rhs)?);
+    device.refactor(factor, Refactor { values, floor, counts })?;
+    device.solve(factor, vector)?;
+    Ok((device.download(counts)?, device.download(vector)?))
+}
+
+/// Checks the inertia and a solve of a matrix that needs no replaced pivot.
+pub fn check(
+    device: &mut dyn Device,
+    matrix: &Symmetric,
+    method: Method,
+    positive: &[bool],
+    with_signs: bool,
+) -> Result<()> {
+    let (mark, known) = (device.mark(), sample(&mut generator(5), positive.len()));
+    let (rhs, factor) =
+        (matrix.multiply(&known), device.factor(&matrix.analyze(method), with_signs.then_some(positive))?);
+    let (counts, x) = factor_and_solve(device, factor, &matrix.values, &rhs)?;
+    let count = |sign: bool| positive.iter().filter(|&&positive| positive == sign).count() as f64;
+    assert_eq!(counts, [count(true), count(false), 0.0]);
+    assert_close(device, &x, &if x.len() <= DENSE_SIZE { matrix.solve_dense(&rhs) } else { known }, 2000.0);
+    device.release(mark);
+    Ok(())
+}
+
+fn signs(size: usize) -> Vec<bool> {
+    (0..size).map(|index| index % 3 != 1).collect()
+}
+
+fn clique(vertices: impl Iterator<Item = usize> + Clone) -> impl Iterator<Item = (usize, usize)> {
+    vertices.clone().flat_map(move |i| vertices.clone().filter(move |&j| j < i).map(move |j| (i, j)))
+}
+
+/// Random patterns of many sizes and densities, in both orderings.
+pub fn random_quasi_definite(device: &mut dyn Device) -> Result<()> {
+    for seed in 0..24 {
+        let random = &mut generator(seed);
+        let size = random.random_range(2..40 + 30 * seed as usize);
+        let edges: Vec<_> = (0..size * random.random_range(0..5))
+            .map(|_| (random.random_range(0..size), random.random_range(0..size)))
+            .collect();
+        let method = if seed % 2 == 0 { Method::Amd } else { Method::Metis };
+        check(device, &Symmetric::dominant(&signs(size), edges, seed), method, &signs(size), seed % 3 == 0)?;
+    }
+    Ok(())
+}
+
+/// Trees of many levels, with fronts of every class.
+pub fn grids(device: &mut dyn Device) -> Result<()> {
+    for (side, dimensions, method) in [(70, 2, Method::Amd), (18, 3, Method::Metis)] {
+        check(device, &Symmetric::grid(side, dimensions), method, &vec![true; side.pow(dimensions)], true)?;
+    }
+    Ok(())
+}
+
+/// A front more than 500 columns wide, and two wide ones that update a third.
+pub fn wide_fronts(device: &mut dyn Device) -> Result<()> {
+    let dense = Symmetric::dominant(&signs(531), clique(0..531), 1);
+    assert_eq!(dense.analyze(Method::Amd).columns(0).len(), 531);
+    check(device, &dense, Method::Amd, &signs(531), false)?;
+    let overlapping = clique(0..470).chain(clique(300..790));
+    check(device, &Symmetric::dominant(&signs(790), overlapping, 2), Method::Amd, &signs(790), true)
+}
+
+/// Without signs, pivots of either sign stand, and only their totals tell the inertia.
+pub fn indefinite_without_signs(device: &mut dyn Device) -> Result<()> {
+    // Both orders of this block give pivots of opposite signs, but not those of its diagonal.
+    let blocks = (0..30).flat_map(|block| {
+        [(0, 0, -1.0), (1, 0, 2.0), (1, 1, -1.0)].map(|(i, j, value)| (2 * block + i, 2 * block + j, value))
+    });
+    let inertia: Vec<bool> = (0..60).map(|index| index % 2 == 0).collect();
+    check(device, &Symmetric::new(60, blocks), Method::Amd, &inertia, false)
+}
+
+/// Pivots below the floor become the floor and are counted, and so are those of a wrong sign.
+pub fn replaced_pivots(device: &mut dyn Device) -> Result<()> {
+    let diagonal = [2.0, 0.0, -FLOOR / 4.0, -4.0, FLOOR];
+    let matrix = Symmetric::new(5, diagonal.iter().enumerate().map(|(i, &value)| (i, i, value)));
+    let factor = device.factor(&matrix.analyze(Method::Amd), None)?;
+    let (counts, x) = factor_and_solve(device, factor, &matrix.values, &[1.0; 5])?;
+    assert_eq!((counts, x), (vec![3.0, 2.0, 2.0], vec![0.5, 1.0 / FLOOR, -1.0 / FLOOR, -0.25, 1.0 / FLOOR]));
+
+    let factor = device.factor(&matrix.analyze(Method::Amd), Some(&[true, false, false, true, true]))?;
+    let (counts, x) = factor_and_solve(device, factor, &matrix.values, &[1.0; 5])?;
+    assert_eq!((counts, x), (vec![3.0, 2.0, 3.0], vec![0.5, -1.0 / FLOOR, -1.0 / FLOOR, 0.25, 1.0 / FLOOR]));
+
+    // All ones: elimination leaves exact zeros, within a front of many panels.
+    let singular = Symmetric::new(300, clique(0..300).chain((0..300).map(|i| (i, i))).map(|(i, j)| (i, j, 1.0)));
+    let factor = device.factor(&singular.analyze(Method::Amd), None)?;
+    let (counts, x) = factor_and_solve(device, factor, &singular.values, &[1.0; 300])?;
+    assert_eq!((counts, x.iter().sum::<f64>()), (vec![300.0, 0.0, 299.0], 1.0));
+    Ok(())
+}
+
+/// A matrix of no rows, and one of one.
+pub fn empty_and_single(device: &mut dyn Device) -> Result<()> {
+    for method in [Method::Amd, Method::Metis] {
+        check(device, &Symmetric::new(0, []), method, &[], true)?;
+        check(device, &Symmetric::new(1, [(0, 0, -4.0)]), method, &[false], false)?;
+    }
+    Ok(())
+}
+
+/// Far more children than one invocation may pull: under a small front, and under a wide one.
+pub fn many_children(device: &mut dyn Device) -> Result<()> {
+    let star = (2..70_000).flat_map(|leaf| [(leaf, 0), (leaf, 1)]);
+    check(device, &Symmetric::dominant(&signs(70_000), star, 3), Method::Amd, &signs(70_000), true)?;
+    let random = &mut generator(4);
+    let mut edges: Vec<_> = clique(0..300).collect();
+    for leaf in 300..6300 {
+        edges.extend((0..40).map(|_| (leaf, random.random_range(0..300))));
+    }
+    check(device, &Symmetric::dominant(&signs(6300), edges, 4), Method::Amd, &signs(6300), true)
+}
+
+/// A tree that is one long path does not cost a dispatch for each node.
+pub fn long_chain(device: &mut dyn Device) -> Result<()> {
+    let matrix = Symmetric::dominant(&signs(30_000), (1..30_000).map(|i| (i, i - 1)), 5);
+    let symbolic = matrix.analyze(Method::Amd);
+    let factor = device.factor(&symbolic, None)?;
+    let stats = device.factor_stats(factor)?;
+    assert!(stats.dispatches.max(stats.solve_dispatches) * 50 < symbolic.levels(), "{stats:?}");
+    check(device, &matrix, Method::Amd, &signs(30_000), false)
+}
+
+/// A refactorization leaves no trace in the next, which gives the same bits and allocates nothing.
+pub fn same_bits_again(device: &mut dyn Device) -> Result<()> {
+    let matrix = Symmetric::grid(12, 3);
+    let (factor, rhs) = (device.factor(&matrix.analyze(Method::Metis), None)?, sample(&mut generator(6), 1728));
+    let mark = device.mark();
+    let first = factor_and_solve(device, factor, &matrix.values, &rhs)?;
+    let peak = device.counters().peak_bytes;
+    device.release(mark);
+    factor_and_solve(device, factor, &vec![f64::NAN; matrix.values.len()], &rhs)?;
+    device.release(mark);
+    assert_eq!(factor_and_solve(device, factor, &matrix.values, &rhs)?, first);
+    assert_eq!(device.counters().peak_bytes, peak);
+    Ok(())
+}
+
+/// In a batch of three, one member's NaN is reported, and the others get the bits that they get alone.
+pub fn batch_with_a_nan(device: &mut dyn Device) -> Result<()> {
+    const SIZE: usize = 400;
+    let edges = || clique(0..150).chain((1..SIZE).map(|i| (i, i / 2)));
+    let mut matrices = [1, 2, 3].map(|seed| Symmetric::dominant(&signs(SIZE), edges(), seed).values);
+    matrices[1][200] = f64::NAN;
+    let (symbolic, rhs) =
+        (Symmetric::dominant(&signs(SIZE), edges(), 0).analyze(Method::Amd), sample(&mut generator(7), SIZE));
+    let factor = device.factor(&symbolic, None)?;
+    let alone =
+        [factor_and_solve(device, factor, &matrices[0], &rhs)?, factor_and_solve(device, factor, &matrices[2], &rhs)?];
+
+    device.reset(3)?;
+    let factor = device.factor(&symbolic, None)?;
+    let (counts, x) = factor_and_solve(device, factor, &matrices.concat(), &rhs.repeat(3))?;
+    assert_eq!([(counts[..3].to_vec(), x[..SIZE].to_vec()), (counts[6..].to_vec(), x[2 * SIZE..].to_vec())], alone);
+    assert!(counts[3] + counts[4] < SIZE as f64 && x[SIZE..2 * SIZE].iter().any(|value| value.is_nan()));
+
+    // Refactoring only the middle member leaves the others' factors as they were.
+    device.set_active(&[false, true, false])?;
+    let (_, x) = factor_and_solve(device, factor, &matrices[0].repeat(3), &rhs.repeat(3))?;
+    assert_eq!(x, [&rhs[..], &alone[0].1, &rhs].concat());
+    device.set_active(&[true; 3])?;
+    let vector = device.shared_vector(&rhs)?;
+    device.solve(factor, vector)?;
+    assert_eq!(device.download(vector)?, [&alone[0].1[..], &alone[0].1, &alone[1].1].concat());
+    Ok(())
+}

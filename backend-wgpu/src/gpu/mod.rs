@@ -1,0 +1,122 @@
+//! An open adapter: its heaps, its queue of dispatches, and its errors.
+
+mod memory;
+mod pipelines;
+mod queue;
+
+use std::sync::{Arc, OnceLock};
+
+use pivotless_backend_api::{Counters, Error, Result};
+use wgpu::Features;
+
+use crate::heap::Heap;
+use crate::{Adapter, Options};
+pub(crate) use memory::Place;
+use pipelines::Pipelines;
+use queue::{Arguments, Command};
+
+pub(crate) struct Gpu {
+    device: wgpu::Device,
+    queue: wgpu::Queue,
+    /// The first error that the driver reported outside a call that expects one. Nothing works after it.
+    failure: Arc<OnceLock<Error>>,
+    pub options: Options,
+    reals: Heap,
+    words: Heap,
+    /// The buffer that downloads go through.
+    staging: Option<wgpu::Buffer>,
+    pipelines: Pipelines,
+    arguments: Arguments,
+    commands: Vec<Command>,
+    /// The flops of the commands not yet submitted.
+    queued_work: f64,
+    members: usize,
+    /// The list of members at the start of the words, and how many of them are active.
+    listed: Vec<u32>,
+    active: usize,
+    pub counters: Counters,
+}
+
+impl Gpu {
+    pub fn open(adapter: &Adapter, options: Options) -> Result<Self> {
+        let sane = options.max_buffer_bytes >= 1024 && options.max_grid > 0 && matches!(options.tile, 32 | 64);
+        Error::require(sane, "the options' limits are too low, or the tile is neither 32 nor 64")?;
+        if adapter.precision().is_none() {
+            return Err(Error::Unavailable(format!("{} has no f64 arithmetic", adapter.name())));
+        }
+        let own = adapter.inner.limits();
+        let options = Options {
+            max_buffer_bytes: options
+                .max_buffer_bytes
+                .min(own.max_storage_buffer_binding_size)
+                .min(own.max_buffer_size),
+            max_buffers: options.max_buffers.min(own.max_storage_buffers_per_shader_stage),
+            max_grid: options.max_grid.min(own.max_compute_workgroups_per_dimension),
+            ..options
+        };
+        // Everything but the size of the heaps stays within WebGPU's defaults.
+        let required_limits = wgpu::Limits {
+            max_storage_buffer_binding_size: own.max_storage_buffer_binding_size,
+            max_buffer_size: own.max_buffer_size,
+            max_storage_buffers_per_shader_stage: options.max_buffers,
+            ..wgpu::Limits::default().or_worse_values_from(&own)
+        };
+        let descriptor =
+            wgpu::DeviceDescriptor { required_features: Features::SHADER_F64, required_limits, ..Default::default() };
+        let (device, queue) = pollster::block_on(adapter.inner.request_device(&descriptor))
+            .map_err(|error| Error::Unavailable(format!("cannot open {}: {error}", adapter.name())))?;
+
+        let failure = Arc::new(OnceLock::new());
+        let (on_error, on_loss) = (failure.clone(), failure.clone());
+        device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
+            drop(on_error.set(Error::Driver(error.to_string())))
+        }));
+        device.set_device_lost_callback(move |reason, message| {
+            drop(on_loss.set(Error::Lost(format!("{reason:?} {message}"))))
+        });
+        let mut gpu = Self {
+            reals: Heap::new(8, options.max_buffer_bytes),
+            words: Heap::new(4, options.max_buffer_bytes),
+            staging: None,
+            pipelines: Pipelines::default(),
+            arguments: Arguments::new(&device),
+            commands: Vec::new(),
+            queued_work: 0.0,
+            members: 0,
+            listed: Vec::new(),
+            active: 0,
+            counters: Counters::default(),
+            device,
+            queue,
+            failure,
+            options,
+        };
+        gpu.reset(1)?;
+        Ok(gpu)
+    }
+
+    fn check(&self) -> Result<()> {
+        self.failure.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Empties the heaps and starts a batch.
+    pub fn reset(&mut self, members: usize) -> Result<()> {
+        let most = self.device.limits().max_compute_workgroups_per_dimension as usize;
+        Error::require((1..=most).contains(&members), "a batch has from 1 to 65535 members")?;
+        self.submit()?;
+        (self.reals.top, self.words.top, self.members, self.active) = (0, 0, members, members);
+        self.listed = (0..members as u32).collect();
+        self.push_words(&self.listed.clone())?;
+        self.push_reals(0).map(drop)
+    }
+
+    pub fn set_active(&mut self, active: &[bool]) -> Result<()> {
+        let list: Vec<u32> = (0..).zip(active).filter(|(_, active)| **active).map(|(member, _)| member).collect();
+        self.active = list.len();
+        if !self.listed.starts_with(&list) {
+            self.write_words(0, &list)?;
+            self.listed = list;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,142 @@
+//! Compiles a kernel's program to WGSL, and dispatches it.
+//!
+//! Arguments: 1 the number of elements, 2 and 3 the partial results; then two for each vector, one for each indices.
+
+use std::fmt::Write;
+
+use pivotless_backend_api::{Binary, Error, Kernel, Node, Program, Reduction, Result, Unary};
+
+use crate::gpu::{Gpu, Place};
+use crate::shader::Shader;
+
+const THREADS: usize = 64;
+/// Each reduction takes a real for each thread, out of 16 KiB of workgroup memory.
+const MAX_REDUCTIONS: usize = 32;
+/// The elements of one workgroup, until there are too many partial results.
+const GROUP_ELEMENTS: usize = 4 * THREADS;
+const MAX_PARTIALS: usize = 1024;
+const FIRST_VECTOR: usize = 4;
+
+fn groups(elements: usize, reduces: bool) -> usize {
+    let groups = elements.div_ceil(GROUP_ELEMENTS);
+    if reduces { groups.div_ceil(2).clamp(1, MAX_PARTIALS) } else { groups }
+}
+
+/// The dispatches of a kernel with reductions.
+pub(crate) fn reduction_dispatches(elements: usize) -> usize {
+    if groups(elements, true) > 1 { 2 } else { 1 }
+}
+
+pub(crate) fn run(gpu: &mut Gpu, kernel: &Kernel, vectors: &[Place], indices: &[u32]) -> Result<()> {
+    let (program, reductions) = (kernel.program(), kernel.program().reductions().count());
+    Error::require(reductions <= MAX_REDUCTIONS, "a kernel has at most 32 reductions")?;
+    let groups = groups(kernel.elements(), reductions > 0);
+    let partials = gpu.scratch(groups * reductions)?;
+    let mut arguments = vec![kernel.elements() as u32];
+    arguments.extend([partials].iter().chain(vectors).flat_map(Place::words).chain(indices.iter().copied()));
+    gpu.dispatch(&Shader::Map(program.clone()), groups, &arguments, (kernel.elements() * program.nodes.len()) as f64)?;
+    if reductions == 0 || groups == 1 {
+        return Ok(());
+    }
+    let mut arguments = vec![groups as u32];
+    arguments.extend(partials.words());
+    for (output, reduction) in program.reductions() {
+        arguments.push(reduction as u32);
+        arguments.extend(vectors[output.vector as usize].words());
+    }
+    gpu.dispatch(&Shader::Finish, reductions, &arguments, 0.0)
+}
+
+pub(crate) fn source(program: &Program) -> String {
+    let (live, uniform) = (program.live(), program.uniform());
+    let slots = program.nodes.iter().filter_map(|node| match *node {
+        Node::Load(slot) | Node::Scalar(slot) | Node::Gather { vector: slot, .. } => Some(slot),
+        _ => None,
+    });
+    let vectors =
+        slots.chain(program.outputs.iter().map(|output| output.vector)).max().map_or(0, |last| last as usize + 1);
+    let (mut before, mut each, mut after) = (String::new(), String::new(), String::new());
+    for slot in 0..vectors {
+        let _ = writeln!(before, "    let at{slot} = vector_argument({}u, member);", FIRST_VECTOR + 2 * slot);
+    }
+    for (index, &node) in program.nodes.iter().enumerate().filter(|&(index, _)| live[index]) {
+        let value = expression(node, FIRST_VECTOR + 2 * vectors);
+        let _ = writeln!(if uniform[index] { &mut before } else { &mut each }, "    let v{index} = {value};");
+    }
+    for output in program.outputs.iter().filter(|output| output.reduction.is_none()) {
+        let _ = writeln!(each, "    store(at{} + element, v{});", output.vector, output.node);
+    }
+
+    let (mut shared, mut join, mut write) = (String::new(), String::new(), String::new());
+    for (index, (output, reduction)) in program.reductions().enumerate() {
+        let (operation, start) =
+            (function(reduction.operation()), if reduction == Reduction::Min { "ONE" } else { "ZERO" });
+        let _ = writeln!(shared, "var<workgroup> totals{index}: array<Real, {THREADS}>;");
+        let _ = writeln!(before, "    var total{index} = {start};");
+        let _ = writeln!(each, "    total{index} = {operation}(total{index}, v{});", output.node);
+        let _ = writeln!(after, "    totals{index}[thread] = total{index};");
+        let _ = writeln!(
+            join,
+            "    totals{index}[thread] = {operation}(totals{index}[thread], totals{index}[thread + half]);"
+        );
+        let partial = format!("vector_argument(2u, member) + {index}u * groups + group");
+        let _ = writeln!(write, "    store(select({partial}, at{}, groups == 1u), totals{index}[0]);", output.vector);
+    }
+    if !shared.is_empty() {
+        let _ = write!(
+            after,
+            "    for (var half = {THREADS}u / 2u; half > 0u; half /= 2u) {{\n    workgroupBarrier();\n    \
+             if thread < half {{\n{join}    }}\n    }}\n    if thread == 0u {{\n{write}    }}\n"
+        );
+    }
+    format!(
+        "{shared}@compute @workgroup_size({THREADS})
+fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) thread: u32) {{
+    let group = group_index(id);
+    let groups = argument(0u);
+    if group >= groups {{ return; }}
+    let member = member_index(id);
+{before}    for (var element = group * {THREADS}u + thread; element < argument(1u); element += groups * {THREADS}u) {{
+{each}    }}
+{after}}}
+"
+    )
+}
+
+fn expression(node: Node, first_indices: usize) -> String {
+    match node {
+        // The call keeps the compiler from folding it, which would reject a constant division by zero.
+        Node::Constant(bits) => format!("neg({:e}lf)", -f64::from_bits(bits)),
+        Node::Load(slot) => format!("load(at{slot} + element)"),
+        Node::Scalar(slot) => format!("load(at{slot})"),
+        Node::Gather { vector, indices } => {
+            format!("load(at{vector} + word(argument({}u) + element))", first_indices + indices as usize)
+        }
+        Node::Unary(operation, a) => {
+            let function = match operation {
+                Unary::Neg => "neg",
+                Unary::Abs => "magnitude",
+                Unary::Sqrt => "square_root",
+            };
+            format!("{function}(v{a})")
+        }
+        Node::Binary(operation @ (Binary::Less | Binary::LessEqual), a, b) => {
+            format!("flag({}(v{a}, v{b}))", function(operation))
+        }
+        Node::Binary(operation, a, b) => format!("{}(v{a}, v{b})", function(operation)),
+        Node::Select(condition, yes, no) => format!("select(v{no}, v{yes}, less(ZERO, v{condition}))"),
+    }
+}
+
+fn function(operation: Binary) -> &'static str {
+    match operation {
+        Binary::Add => "add",
+        Binary::Sub => "sub",
+        Binary::Mul => "mul",
+        Binary::Div => "div",
+        Binary::Min => "least",
+        Binary::Max => "greatest",
+        Binary::Less => "less",
+        Binary::LessEqual => "less_equal",
+    }
+}

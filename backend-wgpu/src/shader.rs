@@ -1,0 +1,99 @@
+//! Puts a shader's source together.
+
+use std::fmt::Write;
+
+use pivotless_backend_api::Program;
+
+use crate::map;
+
+/// What a pipeline runs.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Shader {
+    Map(Program),
+    Finish,
+    Fold,
+    Transfer,
+    Assemble,
+    Eliminate,
+    /// With the side of its tiles.
+    Update(usize),
+    Forward,
+    Backward,
+}
+
+/// What all shaders of a device depend on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Environment {
+    /// The number of pages and the bits of an address within one, for the reals and for the words.
+    pub heaps: [(usize, u32); 2],
+    pub grid_width: u32,
+}
+
+impl Shader {
+    pub fn label(&self) -> &'static str {
+        match self {
+            Self::Map(_) => "map",
+            Self::Finish => "finish",
+            Self::Fold => "fold",
+            Self::Transfer => "transfer",
+            Self::Assemble => "assemble",
+            Self::Eliminate => "eliminate",
+            Self::Update(_) => "update",
+            Self::Forward => "forward",
+            Self::Backward => "backward",
+        }
+    }
+
+    pub fn source(&self, environment: &Environment) -> String {
+        const FRONT: &str = include_str!("shaders/front.wgsl");
+        const PIVOTS: &str = include_str!("shaders/pivots.wgsl");
+        let body = match self {
+            Self::Map(program) => map::source(program),
+            Self::Finish => include_str!("shaders/finish.wgsl").into(),
+            Self::Fold => include_str!("shaders/fold.wgsl").into(),
+            Self::Transfer => include_str!("shaders/transfer.wgsl").into(),
+            Self::Assemble => [FRONT, PIVOTS, include_str!("shaders/assemble.wgsl")].concat(),
+            Self::Eliminate => [FRONT, include_str!("shaders/eliminate.wgsl")].concat(),
+            Self::Update(tile) => {
+                [&format!("const LANES = {}u;\n", tile / 4), FRONT, PIVOTS, include_str!("shaders/update.wgsl")]
+                    .concat()
+            }
+            Self::Forward => [FRONT, include_str!("shaders/forward.wgsl")].concat(),
+            Self::Backward => [FRONT, include_str!("shaders/backward.wgsl")].concat(),
+        };
+        let prelude = concat!("enable wgpu_f64;\n", include_str!("shaders/f64.wgsl"));
+        [prelude, &environment.heap_access(), include_str!("shaders/common.wgsl"), &body].concat()
+    }
+}
+
+impl Environment {
+    /// Declares the pages, and the functions that find an address in them. One page needs no branch.
+    fn heap_access(&self) -> String {
+        let [reals, words] = self.heaps;
+        let mut source = format!("const GRID_WIDTH = {}u;\n", self.grid_width);
+        let pages = (0..reals.0).map(|page| format!("<storage, read_write> reals{page}: array<Real>"));
+        for (binding, page) in
+            (1..).zip(pages.chain((0..words.0).map(|page| format!("<storage> words{page}: array<u32>"))))
+        {
+            let _ = writeln!(source, "@group(0) @binding({binding}) var{page};");
+        }
+        let accessors = [
+            ("load(at: u32) -> Real", "return reals", ";", reals),
+            ("store(at: u32, value: Real)", "reals", " = value;", reals),
+            ("word(at: u32) -> u32", "return words", ";", words),
+        ];
+        for (signature, before, after, (pages, bits)) in accessors {
+            let access = |page: usize| format!("{before}{page}[at - {}u]{after}", page << bits);
+            let cases: String = (1..pages).map(|page| format!("case {page}u: {{ {} }} ", access(page))).collect();
+            let _ = match pages {
+                1 => writeln!(source, "fn {signature} {{ {} }}", access(0)),
+                _ => writeln!(
+                    source,
+                    "fn {signature} {{ switch at >> {bits}u {{ {cases}default: {{ {} }} }} }}",
+                    access(0)
+                ),
+            };
+        }
+        source
+    }
+}

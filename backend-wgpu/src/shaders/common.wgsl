@@ -1,0 +1,22 @@
+// What every shader has: its arguments, its place in the grid, and what follows from the prelude.
+// The host adds `load`, `store` and `word`, which address the two heaps, and `GRID_WIDTH`.
+
+@group(0) @binding(0) var<uniform> arguments: array<vec4<u32>, 1024>;
+
+// Argument 0 is always the number of workgroups.
+fn argument(index: u32) -> u32 { return arguments[index / 4u][index % 4u]; }
+
+// A dispatch wider than the grid allows is folded into rows, so the last row has workgroups to spare.
+fn group_index(id: vec3<u32>) -> u32 { return id.x + id.y * GRID_WIDTH; }
+
+// The heap of words begins with the list of active members.
+fn member_index(id: vec3<u32>) -> u32 { return word(id.z); }
+
+// A vector is passed as its address and the distance between members.
+fn vector_argument(index: u32, member: u32) -> u32 { return argument(index) + member * argument(index + 1u); }
+
+fn flag(holds: bool) -> Real { return select(ZERO, ONE, holds); }
+
+// The built-in `min` and `max` drop a NaN.
+fn least(a: Real, b: Real) -> Real { return select(b, a, is_nan(a) || (less(a, b) && !is_nan(b))); }
+fn greatest(a: Real, b: Real) -> Real { return select(b, a, is_nan(a) || (less(b, a) && !is_nan(b))); }
