@@ -15,6 +15,7 @@
 mod devices;
 mod error;
 mod problem;
+mod read;
 mod settings;
 mod solution;
 mod solve;
@@ -22,7 +23,8 @@ mod solve;
 pub use devices::{DeviceEntry, devices};
 pub use error::Error;
 pub use pivotless_ipm::{Form, Progress, Status};
-pub use pivotless_model::Residuals;
+pub use pivotless_model::{Constraints, Expr, Model, Parameters, Residuals, Values, Variables};
+pub use pivotless_problems::opf::{BranchResult, BusResult, GeneratorResult, GridResult};
 pub use pivotless_sparse_ldl::Method as Ordering;
 pub use problem::Problem;
 pub use settings::{Backend, Precision, Settings};

@@ -1,54 +1,95 @@
-//! Problems, and reading them from files.
+//! Problems, and what is known of where they came from.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::time::Duration;
 
-use pivotless_formats::{Names, SolutionFile, mps, read_text};
-use pivotless_model::QuadraticProgram;
+use pivotless_formats::{Names, SolutionFile};
+use pivotless_model::grid::Grid;
+use pivotless_model::{NonlinearProgram, QuadraticProgram};
+use pivotless_problems::opf::Layout;
 
-use crate::{Error, Solution};
+use crate::{Error, GridResult, Model, Solution};
 
 /// A problem to solve.
 #[derive(Clone, Debug)]
 pub struct Problem {
-    pub(crate) program: QuadraticProgram,
-    names: Names,
+    pub(crate) program: Program,
+    /// The names that a file gave. A model's own follow from its blocks.
+    pub(crate) names: Option<Names>,
+    pub(crate) grid: Option<(Grid, Layout)>,
+    /// How long it took to state the model after its file was parsed, which counts as part of a solve.
+    pub(crate) modelling: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Program {
+    Quadratic(QuadraticProgram),
+    Nonlinear(NonlinearProgram),
+}
+
+impl TryFrom<Model> for Problem {
+    type Error = Error;
+
+    /// Finishes a model, or reports its first mistake.
+    fn try_from(model: Model) -> Result<Self, Error> {
+        model
+            .build()
+            .map(|program| Self::new(Program::Nonlinear(program)))
+            .map_err(|error| Error::Input(error.to_string()))
+    }
 }
 
 impl Problem {
-    /// Reads an `.mps` file, which may be gzipped. Integer variables are relaxed, with a warning.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let fail = |cause: &dyn std::fmt::Display| Error::Input(format!("{}: {cause}", path.display()));
-        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let file = match name.trim_end_matches(".gz").rsplit_once('.') {
-            Some((_, "mps" | "qps")) => {
-                read_text(path).and_then(|text| mps::parse(&text)).map_err(|error| fail(&error))?
-            }
-            _ => return Err(fail(&"the name must end in .mps, or that and .gz")),
-        };
-        if file.program.hessian.nnz() > 0 {
-            return Err(fail(&"quadratic objectives are not supported"));
-        }
-        if file.integers > 0 {
-            log::warn!("{} integer variables are relaxed to continuous ones", file.integers);
-        }
-        Ok(Self { program: file.program, names: file.names })
+    pub(crate) fn new(program: Program) -> Self {
+        Self { program, names: None, grid: None, modelling: Duration::ZERO }
     }
 
     /// The number of variables.
     pub fn variables(&self) -> usize {
-        self.program.cost.len()
+        match &self.program {
+            Program::Quadratic(program) => program.cost.len(),
+            Program::Nonlinear(program) => program.variables(),
+        }
     }
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.program.rows.len()
+        match &self.program {
+            Program::Quadratic(program) => program.rows.len(),
+            Program::Nonlinear(program) => program.rows(),
+        }
     }
 
-    /// The number of entries in the rows and in the Hessian's lower triangle.
+    /// The entries of the matrices, or how often a variable occurs in a nonlinear program's terms.
     pub fn nonzeros(&self) -> usize {
-        self.program.matrix.nnz() + self.program.hessian.nnz()
+        match &self.program {
+            Program::Quadratic(program) => program.matrix.nnz() + program.hessian.nnz(),
+            Program::Nonlinear(program) => program.occurrences(),
+        }
+    }
+
+    /// The name of each variable.
+    pub fn variable_names(&self) -> Vec<String> {
+        match (&self.names, &self.program) {
+            (Some(names), _) => names.variables.clone(),
+            (None, Program::Nonlinear(program)) => program.variable_names().collect(),
+            (None, Program::Quadratic(_)) => (0..self.variables()).map(|index| format!("x[{index}]")).collect(),
+        }
+    }
+
+    /// The name of each row.
+    pub fn row_names(&self) -> Vec<String> {
+        match (&self.names, &self.program) {
+            (Some(names), _) => names.rows.clone(),
+            (None, Program::Nonlinear(program)) => program.row_names().collect(),
+            (None, Program::Quadratic(_)) => (0..self.rows()).map(|index| format!("c[{index}]")).collect(),
+        }
+    }
+
+    /// A solution in engineers' units, if the problem is a MATPOWER case and the solution is one of it.
+    pub fn grid_result(&self, solution: &Solution) -> Option<GridResult> {
+        let fits = (solution.x.len(), solution.y.len()) == (self.variables(), self.rows());
+        self.grid.as_ref().filter(|_| fits).map(|(grid, layout)| layout.results(grid, &solution.x, &solution.y))
     }
 
     /// Writes a solution of this problem as JSON, with the problem's names.
@@ -60,8 +101,9 @@ impl Problem {
             y: &solution.y,
             z: &solution.z,
             ray: solution.ray.as_deref(),
-            x_names: &self.names.variables,
-            y_names: &self.names.rows,
+            x_names: &self.variable_names(),
+            y_names: &self.row_names(),
+            grid: self.grid_result(solution),
         };
         file.write(writer)
     }

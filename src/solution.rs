@@ -55,6 +55,8 @@ pub struct Report {
 pub struct Seconds {
     /// The whole solve, from opening the device on.
     pub solve: f64,
+    /// Stating a built-in model, after its file was parsed.
+    pub modelling: f64,
     /// Reducing the problem and undoing that.
     pub presolve: f64,
     /// Choosing the KKT form, ordering it and building its maps.
@@ -132,6 +134,7 @@ impl Report {
         let seconds = Seconds {
             analyze: statistics.analyze_seconds,
             compile: counters.compile_seconds,
+            derivatives: statistics.derivative_seconds,
             factor: statistics.factor_seconds,
             refine: statistics.refine_seconds,
             ..Seconds::default()

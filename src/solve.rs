@@ -1,11 +1,14 @@
 //! Runs a problem on the chosen device.
 
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use pivotless_ipm::convex;
+use pivotless_backend_api::Device;
+use pivotless_ipm::{self as ipm, convex, nonlinear};
 
 use crate::devices::{choose, with_device};
+use crate::problem::Program;
 use crate::{Error, Problem, Progress, Report, Settings, Solution, Status};
 
 impl Problem {
@@ -26,8 +29,8 @@ impl Problem {
         let mut choices = choose(settings, self.nonzeros())?.into_iter().peekable();
         while let Some(choice) = choices.next() {
             let outcome = with_device(choice, settings, |device| {
-                let solved = convex::solve(device, &[&self.program], &settings.for_method(start), &mut monitor);
-                let (mut solutions, statistics) = solved.map_err(Error::from_method)?;
+                let (mut solutions, statistics) =
+                    self.run(device, &settings.for_method(start), &mut monitor).map_err(|error| self.explain(error))?;
                 Ok(Solution::new(solutions.remove(0), Report::new(device, &statistics)))
             });
             let failure = match outcome {
@@ -37,12 +40,49 @@ impl Problem {
                 }
                 outcome => {
                     let mut solution = outcome?;
-                    solution.report.seconds.solve = start.elapsed().as_secs_f64();
+                    solution.report.seconds.solve = (start.elapsed() + self.modelling).as_secs_f64();
+                    solution.report.seconds.modelling = self.modelling.as_secs_f64();
                     return Ok(solution);
                 }
             };
             log::warn!("the {} backend failed ({failure}), so the CPU takes over", choice.0.name());
         }
         Err(Error::Device("there is no device to run on".into()))
+    }
+
+    /// Takes the convex method wherever it applies, whatever form the problem came in.
+    fn run(
+        &self,
+        device: &mut dyn Device,
+        settings: &ipm::Settings,
+        monitor: &mut ipm::Monitor,
+    ) -> ipm::Result<(Vec<ipm::Solution>, ipm::Statistics)> {
+        let quadratic = match &self.program {
+            Program::Quadratic(program) => Some(Cow::Borrowed(program)),
+            Program::Nonlinear(program) => {
+                program.to_quadratic()?.filter(|_| std::env::var("NOQP").is_err()).map(Cow::Owned)
+            }
+        };
+        if let Some(program) = quadratic
+            && convex::is_convex(device, &program)?
+        {
+            return convex::solve(device, &[&program], settings, monitor);
+        }
+        let program = match &self.program {
+            Program::Nonlinear(program) => Cow::Borrowed(program),
+            Program::Quadratic(program) => {
+                log::warn!("the objective is not convex, so the answer is a local one");
+                Cow::Owned(program.to_nonlinear(&[])?)
+            }
+        };
+        nonlinear::solve(device, &program, &[&program.instance], settings, monitor)
+    }
+
+    fn explain(&self, error: ipm::Error) -> Error {
+        let ipm::Error::Undefined { row, part } = error else { return Error::from_method(error) };
+        let name = self.row_names().get(row).map_or("the objective".into(), |name| format!("constraint {name}"));
+        Error::Input(format!(
+            "the {part} of {name} is not finite at the start, nor near it; give a start within its domain"
+        ))
     }
 }

@@ -57,6 +57,11 @@ impl<'k> Expr<'k> {
         self.unary(Unary::Sqrt)
     }
 
+    /// The natural logarithm.
+    pub fn ln(self) -> Self {
+        self.unary(Unary::Log)
+    }
+
     /// The square.
     pub fn squared(self) -> Self {
         self * self

@@ -8,6 +8,7 @@
 #[cfg(feature = "conformance")]
 pub mod conformance;
 mod device;
+pub mod elementary;
 mod error;
 mod expr;
 mod handles;

@@ -7,9 +7,34 @@ pub enum Unary {
     Neg,
     Abs,
     Sqrt,
+    Exp,
+    Log,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Asinh,
+    Acosh,
+    Atanh,
 }
 
 impl Unary {
+    /// Every operation.
+    pub const ALL: [Self; 17] = {
+        use Unary::*;
+        [Neg, Abs, Sqrt, Exp, Log, Sin, Cos, Tan, Asin, Acos, Atan, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh]
+    };
+
+    /// Whether it is one of the [`elementary`](crate::elementary) functions, and not an instruction.
+    pub fn is_elementary(self) -> bool {
+        !matches!(self, Self::Neg | Self::Abs | Self::Sqrt)
+    }
+
     /// The operation in host arithmetic.
     #[inline(always)]
     pub fn apply(self, x: f64) -> f64 {
@@ -17,6 +42,22 @@ impl Unary {
             Self::Neg => -x,
             Self::Abs => x.abs(),
             Self::Sqrt => x.sqrt(),
+            Self::Exp => x.exp(),
+            Self::Log => x.ln(),
+            Self::Sin => x.sin(),
+            Self::Cos => x.cos(),
+            Self::Tan => x.tan(),
+            Self::Asin => x.asin(),
+            Self::Acos => x.acos(),
+            Self::Atan => x.atan(),
+            Self::Sinh => x.sinh(),
+            Self::Cosh => x.cosh(),
+            Self::Tanh => x.tanh(),
+            // The standard library computes these three from their formulas, which lose digits.
+            Self::Asinh => libm::asinh(x),
+            Self::Acosh if x < 1.0 => f64::NAN,
+            Self::Acosh => libm::acosh(x),
+            Self::Atanh => libm::atanh(x),
         }
     }
 }
@@ -33,6 +74,8 @@ pub enum Binary {
     Max,
     Less,
     LessEqual,
+    Pow,
+    Atan2,
 }
 
 impl Binary {
@@ -49,6 +92,8 @@ impl Binary {
             Self::Max => pick(a > b),
             Self::Less => f64::from(a < b),
             Self::LessEqual => f64::from(a <= b),
+            Self::Pow => a.powf(b),
+            Self::Atan2 => a.atan2(b),
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
+use pivotless_backend_api::elementary::{self, MAX_REDUCED};
 use pivotless_backend_api::{Binary, Node, Program, Reduction, Unary};
 
 use crate::memory::{Positions, Region};
@@ -177,16 +178,27 @@ macro_rules! specialize {
 
 #[inline(always)]
 fn unary(operation: Unary, out: &mut [f64], a: &[f64]) {
-    specialize!(operation in Unary::{Neg, Abs, Sqrt} => for (out, &a) in out.iter_mut().zip(a) {
-        *out = operation.apply(a);
-    })
+    specialize!(operation in Unary::{Neg, Abs, Sqrt, Exp, Log, Sin, Cos, Tan, Asin, Acos, Atan, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh} => {
+        for (out, &a) in out.iter_mut().zip(a) {
+            *out = elementary::unary(operation, a);
+        }
+    });
+    if matches!(operation, Unary::Sin | Unary::Cos | Unary::Tan)
+        && a.iter().fold(false, |any, a| any | (a.abs() > MAX_REDUCED))
+    {
+        out.iter_mut().zip(a).filter(|(_, a)| a.abs() > MAX_REDUCED).for_each(|(out, &a)| *out = operation.apply(a));
+    }
 }
 
 #[inline(always)]
 fn binary(operation: Binary, out: &mut [f64], a: &[f64], b: &[f64]) {
-    specialize!(operation in Binary::{Add, Sub, Mul, Div, Min, Max, Less, LessEqual} => {
+    specialize!(operation in Binary::{Add, Sub, Mul, Div, Min, Max, Less, LessEqual, Pow, Atan2} => {
         for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
-            *out = operation.apply(a, b);
+            *out = match operation {
+                Binary::Pow => elementary::pow(a, b),
+                Binary::Atan2 => elementary::atan2(a, b),
+                _ => operation.apply(a, b),
+            };
         }
     })
 }

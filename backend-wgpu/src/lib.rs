@@ -5,6 +5,7 @@
 
 mod adapter;
 mod device;
+mod elementary;
 mod fold;
 mod gpu;
 mod heap;

@@ -6,6 +6,7 @@ use std::fmt::Write;
 
 use pivotless_backend_api::{Binary, Error, Kernel, Node, Program, Reduction, Result, Unary};
 
+use crate::elementary;
 use crate::gpu::{Gpu, Place};
 use crate::shader::Shader;
 
@@ -105,8 +106,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) t
 
 fn expression(node: Node, first_indices: usize) -> String {
     match node {
-        // The call keeps the compiler from folding it, which would reject a constant division by zero.
-        Node::Constant(bits) => format!("neg({:e}lf)", -f64::from_bits(bits)),
+        Node::Constant(bits) => elementary::literal(f64::from_bits(bits)),
         Node::Load(slot) => format!("load(at{slot} + element)"),
         Node::Scalar(slot) => format!("load(at{slot})"),
         Node::Gather { vector, indices } => {
@@ -117,6 +117,7 @@ fn expression(node: Node, first_indices: usize) -> String {
                 Unary::Neg => "neg",
                 Unary::Abs => "magnitude",
                 Unary::Sqrt => "square_root",
+                _ => &elementary::name(operation),
             };
             format!("{function}(v{a})")
         }
@@ -138,5 +139,7 @@ fn function(operation: Binary) -> &'static str {
         Binary::Max => "greatest",
         Binary::Less => "less",
         Binary::LessEqual => "less_equal",
+        Binary::Pow => "real_pow",
+        Binary::Atan2 => "real_atan2",
     }
 }

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use pivotless_backend_api::Program;
 
-use crate::map;
+use crate::{elementary, map};
 
 /// What a pipeline runs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -48,7 +48,7 @@ impl Shader {
         const FRONT: &str = include_str!("shaders/front.wgsl");
         const PIVOTS: &str = include_str!("shaders/pivots.wgsl");
         let body = match self {
-            Self::Map(program) => map::source(program),
+            Self::Map(program) => elementary::source(program) + &map::source(program),
             Self::Finish => include_str!("shaders/finish.wgsl").into(),
             Self::Fold => include_str!("shaders/fold.wgsl").into(),
             Self::Transfer => include_str!("shaders/transfer.wgsl").into(),

@@ -5,7 +5,9 @@
 
 mod error;
 mod linear;
+pub mod matpower;
 pub mod mps;
+pub mod nl;
 mod number;
 mod solution;
 mod text;
@@ -13,4 +15,4 @@ mod text;
 pub use error::Error;
 pub use linear::{LinearFile, Names};
 pub use solution::SolutionFile;
-pub use text::{decode, read_text};
+pub use text::{decode, read_bytes, read_text};

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 /// The contents of a solution file. A number that is not finite is written as `null`.
 #[derive(Clone, Debug, Serialize)]
-pub struct SolutionFile<'a> {
+pub struct SolutionFile<'a, G> {
     /// How the solve ended.
     pub status: &'a str,
     /// The objective at `x`.
@@ -24,19 +24,22 @@ pub struct SolutionFile<'a> {
     pub x_names: &'a [String],
     /// The names of the rows.
     pub y_names: &'a [String],
+    /// A power grid's results, for people.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub grid: Option<G>,
 }
 
-impl SolutionFile<'_> {
+impl<G: Serialize> SolutionFile<'_, G> {
     /// Changes only with a migration for older files.
     const FORMAT_VERSION: u32 = 1;
 
     /// Writes the file as one line.
     pub fn write(&self, mut writer: impl Write) -> io::Result<()> {
         #[derive(Serialize)]
-        struct Versioned<'a> {
+        struct Versioned<'a, G> {
             format_version: u32,
             #[serde(flatten)]
-            solution: &'a SolutionFile<'a>,
+            solution: &'a SolutionFile<'a, G>,
         }
         serde_json::to_writer(&mut writer, &Versioned { format_version: Self::FORMAT_VERSION, solution: self })?;
         writeln!(writer)?;

@@ -22,7 +22,7 @@ pub fn read_text(path: &Path) -> Result<String, Error> {
 }
 
 /// Reads a file, and unpacks it if it is gzipped, whatever its name says.
-pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
     let file = File::open(path).map_err(|error| Error::new(format!("cannot open the file: {error}")))?;
     let bytes = read_bounded(file, "cannot read the file")?;
     if let Some((_, kind)) = OTHER_ARCHIVES.iter().find(|(magic, _)| bytes.starts_with(magic)) {

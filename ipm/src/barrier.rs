@@ -4,6 +4,7 @@
 //! ones. An absent side keeps the slack 1 and the multiplier 0, so formulas need few masks.
 
 use pivotless_backend_api::{Builder, Device, Expr, Result, Scalar, Vector};
+use pivotless_model::Point;
 
 /// The two halves of a vector over sides.
 pub(crate) fn halves(vector: Vector) -> [Vector; 2] {
@@ -87,6 +88,28 @@ impl Iterate {
     pub fn net_multiplier<'k>(&self, k: &'k Builder) -> Expr<'k> {
         let [lower, upper] = k.loads(halves(self.z));
         lower - upper
+    }
+
+    /// For each side, the steps of its slack and its multiplier that go with the step `dv`. `pulls` is what the
+    /// multipliers change by if `v` stays.
+    pub fn side_steps<'k>(&self, k: &'k Builder, bounds: &Bounds, dv: Vector, pulls: Vector) -> [[Expr<'k>; 2]; 2] {
+        let dv = k.load(dv);
+        [(0, dv), (1, -dv)].map(|(side, inward)| {
+            let [t, z, present, pull] =
+                k.loads([self.t, self.z, bounds.present, pulls].map(|vector| halves(vector)[side]));
+            [present * inward, pull - z / t * inward]
+        })
+    }
+
+    /// Each member's variables and row multipliers, with `duals` as those of the bounds.
+    pub fn download(&self, device: &mut dyn Device, duals: Vector) -> Result<Vec<Point>> {
+        let (newton, z) = (device.download(self.newton)?, device.download(duals)?);
+        let point = |member: usize| {
+            let newton = &newton[member * self.newton.len..][..self.newton.len];
+            let z = z[member * duals.len..][..duals.len].to_vec();
+            Point { x: newton[..self.v.len - self.y.len].to_vec(), y: newton[self.v.len..].to_vec(), z }
+        };
+        Ok((0..device.members()).map(point).collect())
     }
 
     /// Moves along a step, by one length for `v` and `t` and another for `y` and `z`.

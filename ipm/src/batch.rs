@@ -2,7 +2,7 @@
 
 use pivotless_backend_api::Device;
 
-use crate::Result;
+use crate::{Result, Status};
 
 /// Runs `work` on those active members that `chosen` picks. Gives `None`, and does nothing, if there are none.
 pub(crate) fn only<T>(
@@ -24,4 +24,11 @@ pub(crate) fn only<T>(
 /// The members that work now applies to.
 pub(crate) fn active(device: &dyn Device) -> Vec<usize> {
     (0..device.members()).filter(|&member| device.active()[member]).collect()
+}
+
+/// Makes the members that have not ended the active ones. Returns whether there are any.
+pub(crate) fn narrow(device: &mut dyn Device, statuses: impl Iterator<Item = Option<Status>>) -> Result<bool> {
+    let running: Vec<bool> = statuses.map(|status| status.is_none()).collect();
+    device.set_active(&running)?;
+    Ok(running.contains(&true))
 }

@@ -11,6 +11,14 @@ pub enum Error {
     /// The problem is not well stated.
     #[error(transparent)]
     Model(#[from] pivotless_model::Error),
+    /// A function cannot be evaluated at the start.
+    #[error("the {part} of row {row} is not finite at the start")]
+    Undefined {
+        /// The row, where the one after the last is the objective.
+        row: usize,
+        /// "value" or "derivative".
+        part: &'static str,
+    },
     /// The method or KKT form does not apply to the problem.
     #[error("{0}")]
     Unsuitable(String),

@@ -9,7 +9,9 @@ pub mod convex;
 mod error;
 mod kkt;
 mod matrix;
+pub mod nonlinear;
 mod report;
+mod scalars;
 mod settings;
 
 pub use error::{Error, Result};

@@ -119,6 +119,8 @@ pub struct Statistics {
     pub solves: usize,
     /// Seconds to choose the form, order it and build the maps.
     pub analyze_seconds: f64,
+    /// Seconds to differentiate and evaluate the functions.
+    pub derivative_seconds: f64,
     /// Seconds to assemble and refactor.
     pub factor_seconds: f64,
     /// Seconds to solve and refine.

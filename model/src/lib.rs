@@ -2,9 +2,15 @@
 
 mod certificate;
 mod error;
+pub mod grid;
+mod nonlinear;
 mod optimality;
 mod program;
 
 pub use error::Error;
+pub use nonlinear::{
+    Constraints, DeviceFunctions, Expr, Functions, Instance, Model, NonlinearProgram, Order, Parameters, Values,
+    Variables,
+};
 pub use optimality::{Point, Residuals};
 pub use program::{INFINITE_BOUND, Matrix, QuadraticProgram, Sense, Sides};

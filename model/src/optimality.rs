@@ -88,6 +88,26 @@ impl Evaluation<'_> {
         let gap = if self.objective.is_finite() { gap } else { f64::INFINITY };
         Residuals { primal, dual: largest((0..x.len()).map(residual)) / (1.0 + size), gap }
     }
+
+    /// The largest error in one variable's or row's own conditions, relative to its own terms. A few large multipliers
+    /// would hide it from [`residuals`](Self::residuals). `price_sizes` is `|J|ᵀ|y|`.
+    pub fn local_error(&self, Point { x, y, .. }: &Point, price_sizes: &[f64]) -> f64 {
+        // A dual may stand only at the side that its sign points to.
+        let slackness = |dual: f64, value: f64, (lower, upper): (f64, f64)| {
+            let room = if self.sense.sign() * dual > 0.0 { value - lower } else { upper - value };
+            dual.abs().min(room.max(0.0) / (1.0 + value.abs()))
+        };
+        let variables = self.bounds.iter().enumerate().map(|(j, sides)| {
+            let gradient: f64 = self.gradient.iter().map(|term| term[j]).sum();
+            slackness((gradient - self.prices[j]) / (1.0 + gradient.abs() + price_sizes[j]), x[j], sides)
+        });
+        let (values, sizes) = &self.activity;
+        largest(
+            variables.chain(
+                self.rows.iter().enumerate().map(|(i, sides)| slackness(y[i], values[i], sides) / (1.0 + sizes[i])),
+            ),
+        )
+    }
 }
 
 impl QuadraticProgram {

@@ -8,6 +8,11 @@ pub type Matrix = sprs::CsMatI<f64, u32, usize>;
 /// A bound of this magnitude or more means that there is none.
 pub const INFINITE_BOUND: f64 = 1e20;
 
+/// A side, which is infinite if it is past [`INFINITE_BOUND`].
+pub(crate) fn widen(side: f64) -> f64 {
+    if side.abs() >= INFINITE_BOUND { side * f64::INFINITY } else { side }
+}
+
 /// Which way the objective should go.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Sense {
@@ -47,7 +52,6 @@ impl Sides {
 
     /// Appends a pair of sides. One past [`INFINITE_BOUND`] becomes infinite.
     pub fn push(&mut self, lower: f64, upper: f64) {
-        let widen = |side: f64| if side.abs() >= INFINITE_BOUND { side * f64::INFINITY } else { side };
         self.lower.push(widen(lower));
         self.upper.push(widen(upper));
     }

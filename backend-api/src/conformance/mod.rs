@@ -4,6 +4,7 @@
 
 pub mod factors;
 pub mod folds;
+pub mod functions;
 pub mod kernels;
 pub mod matrices;
 pub mod memory;
@@ -20,6 +21,7 @@ macro_rules! conformance_suite {
         $crate::conformance_suite!($open; memory: round_trips, fresh_vectors_are_zero, too_much_is_an_error, misuse_is_an_error);
         $crate::conformance_suite!($open; kernels: random_formulas, reductions_of_any_length, nan_reaches_the_host,
             scalars_stay_on_the_device, loads_precede_stores, batch_members_are_apart);
+        $crate::conformance_suite!($open; functions: unary_functions, binary_functions);
         $crate::conformance_suite!($open; folds: every_kind_of_fold, segment_of_a_million, empty_folds, batch_folds);
         $crate::conformance_suite!($open; factors: random_quasi_definite, grids, wide_fronts, indefinite_without_signs,
             replaced_pivots, empty_and_single, many_children, long_chain, same_bits_again, batch_with_a_nan);

@@ -119,16 +119,15 @@ impl Contribution<'_> {
     #[inline(always)]
     unsafe fn blocked(&self, target: Block, places: &[u32], weights: &mut [f64], product: &mut [f64]) {
         let (count, depth) = (self.columns.len(), self.pivots.len());
-        let weights = Block::new(Region::new(weights), count, depth);
+        let weights = Block::new(Region::new(weights), depth, count);
         let is_run = |indices: &[u32]| (indices[indices.len() - 1] - indices[0]) as usize == indices.len() - 1;
         let first_column = self.columns[0] as usize - self.first;
         // SAFETY: the scratch blocks are this thread's; the rest is passed on from the caller.
         unsafe {
-            for (column, &pivot) in self.pivots.iter().enumerate() {
-                for (row, weight) in weights.column(column).iter_mut().enumerate() {
-                    *weight = *self.right.at(row, column) * pivot;
-                }
-            }
+            tiles!(row, R in [8, 1] of count => for (column, &pivot) in self.pivots.iter().enumerate() {
+                let values = self.right.load::<R>(row, column);
+                (0..R).for_each(|lane| *weights.at(column, row + lane) = values[lane] * pivot);
+            });
             let mut start = 0;
             while start < places.len() {
                 let triangle = self.on_diagonal && start == 0 && count >= 32;
@@ -179,14 +178,14 @@ unsafe fn scatter(column: *mut f64, places: &[u32], values: &[f64]) {
     }
 }
 
-/// Adds `-left × rightᵀ` to `target`, or replaces it. With `triangle`, only its lower triangle.
+/// Adds `-left × right` to `target`, or replaces it. With `triangle`, only its lower triangle.
 ///
 /// # Safety
 /// Nothing else may use `target`, or write to the others, which do not overlap it.
 unsafe fn multiply(target: Block, accumulate: Accum, left: Block, right: Block, triangle: bool) {
     use BlockStructure::{Rectangular, TriangularLower};
     // SAFETY: passed on from the caller.
-    let (target, left, right) = unsafe { (target.view_mut(), left.view(), right.view().transpose()) };
+    let (target, left, right) = unsafe { (target.view_mut(), left.view(), right.view()) };
     if triangle {
         triangular::matmul(target, TriangularLower, accumulate, left, Rectangular, right, Rectangular, -1.0, Par::Seq);
     } else {

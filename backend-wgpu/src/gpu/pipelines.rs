@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use pivotless_backend_api::{Error, Result};
 use rustc_hash::FxHashMap;
 use wgpu::{BindGroup, BindGroupLayout, BufferBindingType, ComputePipeline, PipelineLayout};
 
@@ -72,10 +73,10 @@ impl Gpu {
         self.pipelines.group.insert(group).clone()
     }
 
-    pub(super) fn pipeline(&mut self, shader: &Shader) -> ComputePipeline {
+    pub(super) fn pipeline(&mut self, shader: &Shader) -> Result<ComputePipeline> {
         let (environment, _, layout) = self.layouts();
         if let Some(pipeline) = self.pipelines.compiled.get(shader) {
-            return pipeline.clone();
+            return Ok(pipeline.clone());
         }
         let (start, label) = (Instant::now(), Some(shader.label()));
         let descriptor = wgpu::ShaderModuleDescriptor {
@@ -86,6 +87,10 @@ impl Gpu {
         // SAFETY: only the guard against endless loops is left out. Every loop counts up to a bound that the host
         // wrote, in steps of at least one.
         let module = unsafe { self.device.create_shader_module_trusted(descriptor, checks) };
+        if let Err(error) = self.check() {
+            let messages = pollster::block_on(module.get_compilation_info()).messages;
+            return Err(messages.into_iter().next().map_or(error, |first| Error::Driver(first.message)));
+        }
         let pipeline = self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label,
             layout: Some(&layout),
@@ -101,6 +106,6 @@ impl Gpu {
         self.counters.kernels += 1;
         self.counters.compile_seconds += start.elapsed().as_secs_f64();
         self.pipelines.compiled.insert(shader.clone(), pipeline.clone());
-        pipeline
+        Ok(pipeline)
     }
 }

@@ -49,7 +49,7 @@ impl Gpu {
         let (groups, width) = (groups as u32, self.options.max_grid);
         let command = Command {
             arguments: self.store_arguments([&[groups], arguments].concat())?,
-            pipeline: self.pipeline(shader),
+            pipeline: self.pipeline(shader)?,
             grid: [groups.min(width), groups.div_ceil(width), self.active as u32],
         };
         self.commands.push(command);

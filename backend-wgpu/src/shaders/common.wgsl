@@ -20,3 +20,10 @@ fn flag(holds: bool) -> Real { return select(ZERO, ONE, holds); }
 // The built-in `min` and `max` drop a NaN.
 fn least(a: Real, b: Real) -> Real { return select(b, a, is_nan(a) || (less(a, b) && !is_nan(b))); }
 fn greatest(a: Real, b: Real) -> Real { return select(b, a, is_nan(a) || (less(b, a) && !is_nan(b))); }
+
+// A zero that compilers cannot see through.
+fn hidden_zero() -> u32 { return argument(0u) >> 31u; }
+
+fn infinity() -> Real { return from_f32(bitcast<f32>(0x7f800000u | hidden_zero())); }
+fn not_a_number() -> Real { return from_f32(bitcast<f32>(0x7fc00000u | hidden_zero())); }
+fn is_negative(a: Real) -> bool { return (bitcast<u32>(to_f32(a)) >> 31u) != 0u; }

@@ -1,59 +1,37 @@
 //! The residuals of the present point, and the norms that decisions rest on.
 
-use pivotless_backend_api::{Device, Fold, Result, Scalar, Vector};
+use pivotless_backend_api::{Device, Fold, Result};
 use pivotless_model::Residuals;
 
 use super::workspace::Workspace;
 use crate::barrier::halves;
+use crate::scalars::scalars;
 
-macro_rules! measures {
-    ($($(#[$doc:meta])* $name:ident),* $(,)?) => {
-        /// Norms and sums of the scaled problem: as scalars on the device, or as their values for one member.
-        #[derive(Clone, Copy, Debug)]
-        pub(super) struct Measures<T = f64> {
-            $($(#[$doc])* pub $name: T),*
-        }
-
-        impl Measures {
-            pub const COUNT: usize = [$(stringify!($name)),*].len();
-        }
-
-        impl<T> Measures<T> {
-            fn from_array([$($name),*]: [T; Measures::COUNT]) -> Self {
-                Self { $($name),* }
-            }
-        }
-    };
-}
-
-measures! {
-    objective,
-    /// `Σ t z`
-    complementarity,
-    /// The largest violation of a row and of a bound, as the final test sees them.
-    row_error,
-    bound_error,
-    /// The largest dual residual and the largest of its terms, per unit of the user's variables.
-    dual_error,
-    dual_size,
-    /// What the residuals of rows, bounds and duals could add to the objective.
-    priced_rows,
-    priced_bounds,
-    priced_duals,
-    /// The largest primal and dual residuals.
-    primal_norm,
-    dual_norm,
-    /// The sums of the magnitudes of the values and of the duals.
-    values,
-    duals,
-    /// The duals as a ray: the contradiction that they prove, and the most that they leave over.
-    ray_gain,
-    ray_leak,
-}
-
-impl Measures<Scalar> {
-    pub fn on(vector: Vector) -> Self {
-        Self::from_array(vector.scalars())
+scalars! {
+    /// Norms and sums of the scaled problem.
+    Measures {
+        objective,
+        /// `Σ t z`
+        complementarity,
+        /// The largest violation of a row and of a bound, as the final test sees them.
+        row_error,
+        bound_error,
+        /// The largest dual residual and the largest of its terms, per unit of the user's variables.
+        dual_error,
+        dual_size,
+        /// What the residuals of rows, bounds and duals could add to the objective.
+        priced_rows,
+        priced_bounds,
+        priced_duals,
+        /// The largest primal and dual residuals.
+        primal_norm,
+        dual_norm,
+        /// The sums of the magnitudes of the values and of the duals.
+        values,
+        duals,
+        /// The duals as a ray: the contradiction that they prove, and the most that they leave over.
+        ray_gain,
+        ray_leak,
     }
 }
 

@@ -7,7 +7,7 @@ use super::measure::Measures;
 use super::member::{Ending, Member};
 use super::scaling::Scaling;
 use super::workspace::Workspace;
-use crate::batch::{active, only};
+use crate::batch::{active, narrow, only};
 use crate::kkt::{Kkt, Shifts};
 use crate::{Monitor, Progress, Result, Settings, Statistics, Status, tune};
 
@@ -30,10 +30,10 @@ pub(super) fn run(
 
     let shifts = method.shifts(device);
     method.work.start(device, &mut method.kkt, &shifts)?;
-    while method.narrow(device)? {
+    while narrow(device, method.members.iter().map(|member| member.status))? {
         let measures = method.work.measure(device)?;
         method.judge(device, &measures, monitor)?;
-        if method.narrow(device)? {
+        if narrow(device, method.members.iter().map(|member| member.status))? {
             method.find_step(device, &measures)?;
             method.work.recentre(device, &mut method.kkt, correctors)?;
             method.advance(device)?;
@@ -58,13 +58,6 @@ struct Method<'a> {
 }
 
 impl Method<'_> {
-    /// Makes the members that have not ended the active ones. Returns whether there are any.
-    fn narrow(&self, device: &mut dyn Device) -> Result<bool> {
-        let running: Vec<bool> = self.members.iter().map(|member| member.status.is_none()).collect();
-        device.set_active(&running)?;
-        Ok(running.contains(&true))
-    }
-
     fn shifts(&self, device: &dyn Device) -> Vec<Shifts> {
         self.members.iter().map(|member| member.shifts(device.info().precision)).collect()
     }

@@ -4,6 +4,7 @@
 //! biases no answer.
 
 mod auxiliary;
+mod convexity;
 mod measure;
 mod member;
 mod method;
@@ -16,6 +17,7 @@ use pivotless_backend_api::Device;
 use pivotless_model::QuadraticProgram;
 
 use crate::{Error, Monitor, Result, Settings, Solution, Statistics};
+pub use convexity::is_convex;
 
 /// Solves a batch of programs whose matrices have one pattern. It frees whatever the device held.
 pub fn solve(

@@ -223,13 +223,12 @@ impl Workspace {
         let errors =
             kkt.solve(device, Request { rhs: self.rhs, weights: self.weights, solution: step.newton, effort })?;
         device.map(step.v.len, |k| {
-            let dv = k.load(step.v);
-            let reaches = [(0, dv), (1, -dv)].map(|(side, inward)| {
-                let load = |vector| k.load(halves(vector)[side]);
+            let steps = self.point.side_steps(k, &self.bounds, step.v, step.z);
+            let reaches = [0, 1].map(|side| {
+                let (load, [dt, dz]) = (|vector| k.load(halves(vector)[side]), steps[side]);
                 let (t, z) = (load(self.point.t), load(self.point.z));
-                let dt = load(self.bounds.present) * inward + load(base.map_or(self.gaps, |base| base.t));
-                let dz = load(step.z) - z / t * inward;
-                let dz = base.map_or(dz, |base| dz + load(base.z));
+                let (dt, dz) =
+                    (dt + load(base.map_or(self.gaps, |base| base.t)), base.map_or(dz, |base| dz + load(base.z)));
                 k.store(halves(step.t)[side], dt);
                 k.store(halves(step.z)[side], dz);
                 [reach(t, dt), reach(z, dz)]

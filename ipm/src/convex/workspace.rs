@@ -46,7 +46,7 @@ impl Workspace {
         let (first, by_rows) = (programs[0], programs[0].matrix.to_csr());
         let jacobian = (&*by_rows.proper_indptr(), by_rows.indices());
         let hessian = (&*first.hessian.proper_indptr(), first.hessian.indices());
-        let structure = Structure::new(jacobian, hessian, first.bounds.iter().chain(first.rows.iter()), true);
+        let structure = Structure::new(jacobian, hessian, first.bounds.iter().chain(first.rows.iter()), None);
         let (n, m) = (structure.n(), structure.m());
         let bounds = Bounds::new(device, n + m)?;
         let [cost, units, curvature, prices] = device.vectors(n + m)?;
@@ -117,23 +117,13 @@ impl Workspace {
                 k.loads([self.bounds.moves, self.cost, self.curvature, self.prices].map(variables));
             k.store(duals, moves.select(lower - upper, cost + curvature - price));
         })?;
-        self.download(device, &self.point, duals)
+        self.point.download(device, duals)
     }
 
     /// Each member's last step, with `λ` turned into a step of `y`.
     pub fn steps(&self, device: &mut dyn Device) -> Result<Vec<Point>> {
-        let mut steps = self.download(device, &self.step, self.rhs.slice(0..0))?;
+        let mut steps = self.step.download(device, self.rhs.slice(0..0))?;
         steps.iter_mut().flat_map(|step| &mut step.y).for_each(|lambda| *lambda = -*lambda);
         Ok(steps)
-    }
-
-    fn download(&self, device: &mut dyn Device, iterate: &Iterate, duals: Vector) -> Result<Vec<Point>> {
-        let (newton, z) = (device.download(iterate.newton)?, device.download(duals)?);
-        let point = |member: usize| {
-            let newton = &newton[member * iterate.newton.len..][..iterate.newton.len];
-            let z = z[member * duals.len..][..duals.len].to_vec();
-            Point { x: newton[..self.system.n].to_vec(), y: newton[iterate.v.len..].to_vec(), z }
-        };
-        Ok((0..device.members()).map(point).collect())
     }
 }

@@ -5,6 +5,7 @@ use pivotless_sparse_ldl::{Method, Options, Ordering, Symbolic, Target};
 use super::Structure;
 use super::assembly::Reduced;
 use super::form::{Elimination, Form};
+use super::pairs::pairs;
 use crate::{Error, Result};
 
 /// The most products that assembly may sum, which take 8 bytes each.
@@ -26,9 +27,13 @@ struct Candidate {
 
 impl Candidate {
     fn new(structure: &Structure, elimination: Elimination, options: &Options) -> Result<Self> {
-        let pattern = Reduced::new(structure, &elimination).pattern()?;
-        let ordering = Ordering::first(pattern, options)?;
-        Ok(Self { products: elimination.products(structure), elimination, ordering, options: options.clone() })
+        let (reduced, mut options) = (Reduced::new(structure, &elimination), options.clone());
+        if let Some(entries) = structure.nonconvex.as_ref().filter(|_| crate::tune("PAIRS", 1.0) > 0.0) {
+            let place = |(variable, row): (usize, usize)| (reduced.position[variable], reduced.position[row]);
+            options.pairs = pairs(structure, &elimination, entries).into_iter().map(place).collect();
+        }
+        let ordering = Ordering::first(reduced.pattern()?, &options)?;
+        Ok(Self { products: elimination.products(structure), elimination, ordering, options })
     }
 
     fn seconds(&self) -> f64 {
@@ -47,6 +52,9 @@ pub(super) fn analyze(
     (options.method, options.target) = (method, target);
     let best = match form {
         Some(form) => Candidate::new(structure, requested(structure, form)?, &options)?,
+        None if structure.nonconvex.is_some() => {
+            Candidate::new(structure, Elimination::short_inequalities(structure), &options)?
+        }
         None => cheapest(structure, &options)?,
     };
     Ok((best.elimination, Symbolic::new(best.ordering.improve(&best.options)?)))
@@ -54,6 +62,11 @@ pub(super) fn analyze(
 
 fn requested(structure: &Structure, form: Form) -> Result<Elimination> {
     let elimination = Elimination::new(structure, form, form == Form::Dual);
+    if form == Form::Dual && structure.off_diagonal().next().is_some() && !elimination.condenses(structure) {
+        return Err(Error::Unsuitable(
+            "the dual form inverts the Hessian, which takes a diagonal and positive one; here that holds for no variable, so use the augmented or primal form".into(),
+        ));
+    }
     match elimination.products(structure) {
         products if products > MAX_PRODUCTS => Err(Error::Unsuitable(format!(
             "the {} form of this problem sums {products} products, past the limit of {MAX_PRODUCTS}; use the augmented form",

@@ -71,7 +71,7 @@ impl Condensed {
         let (reduced, pool) = (Reduced::new(structure, elimination), Pool::new(structure));
         let primal = reduced.kept.partition_point(|&unknown| (unknown as usize) < first_row);
         let positive: Vec<bool> = (0..reduced.kept.len()).map(|place| place < primal).collect();
-        let factor = device.factor(symbolic, structure.convex.then_some(&positive))?;
+        let factor = device.factor(symbolic, structure.nonconvex.is_none().then_some(&positive))?;
 
         let maps = reduced.maps(symbolic.pattern(), elimination.products(structure));
         let (pool_values, values) = (device.vector(pool.zero + 1)?, device.vector(maps.plain.len())?);

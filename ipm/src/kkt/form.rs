@@ -55,13 +55,25 @@ impl Elimination {
             let limit = dense_length(&structure.columns);
             for (column, entries) in structure.columns.iter().enumerate() {
                 let is_bare = structure.free[column] && structure.hessian[column].is_empty();
-                eliminated[column] = entries.len() <= limit && !(cautious && is_bare);
+                let may_be_negative = structure.nonconvex.is_some() && !structure.hessian[column].is_empty();
+                eliminated[column] = entries.len() <= limit && !(cautious && is_bare) && !may_be_negative;
             }
             for (column, link) in structure.off_diagonal() {
                 (eliminated[column], eliminated[link.other as usize]) = (false, false);
             }
         }
         Self { form, eliminated }
+    }
+
+    /// The augmented form, less the inequality rows that are so short that their cliques add little.
+    pub fn short_inequalities(structure: &Structure) -> Self {
+        const LONGEST: usize = 8;
+        let (mut elimination, n) = (Self::new(structure, Form::Augmented, true), structure.n());
+        for (row, entries) in structure.rows.iter().enumerate() {
+            elimination.eliminated[n + structure.m() + row] =
+                entries.len() <= LONGEST && !structure.fixed[n + row] && crate::tune("SHORT", 1.0) > 0.0;
+        }
+        elimination
     }
 
     /// Whether it eliminates anything but slacks.

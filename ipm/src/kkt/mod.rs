@@ -7,6 +7,7 @@ mod assembly;
 mod choice;
 mod condensed;
 mod form;
+mod pairs;
 mod refine;
 mod structure;
 mod system;

@@ -15,8 +15,8 @@ pub(crate) struct Structure {
     pub free: Vec<bool>,
     /// Whether each has equal bounds.
     pub fixed: Vec<bool>,
-    /// Whether the Hessian is known to be positive semidefinite.
-    pub convex: bool,
+    /// For a nonconvex problem, the Jacobian's values at the start.
+    pub nonconvex: Option<Vec<f64>>,
 }
 
 /// The starts and indices of a compressed matrix.
@@ -27,12 +27,12 @@ impl Structure {
         jacobian: Compressed,
         hessian: Compressed,
         sides: impl Iterator<Item = (f64, f64)>,
-        convex: bool,
+        nonconvex: Option<Vec<f64>>,
     ) -> Self {
         let (rows, hessian) = (links(jacobian.0, jacobian.1), links(hessian.0, hessian.1));
         let (free, fixed) =
             sides.map(|(lower, upper)| (lower.is_infinite() && upper.is_infinite(), lower == upper)).unzip();
-        Self { columns: transpose(&rows, hessian.len()), rows, hessian, free, fixed, convex }
+        Self { columns: transpose(&rows, hessian.len()), rows, hessian, free, fixed, nonconvex }
     }
 
     /// The number of variables.

@@ -27,7 +27,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Solve {
-    /// An .mps file, which may be gzipped.
+    /// An .mps, .qps or .nl file or a MATPOWER .m case, which may be gzipped; or cops:NAME:SIZE.
     pub input: PathBuf,
     #[command(flatten)]
     pub options: Options,

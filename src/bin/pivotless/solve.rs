@@ -103,7 +103,7 @@ fn summary(solution: &Solution) -> String {
 fn as_json(solution: &Solution, read_seconds: f64) -> Value {
     let Solution { residuals, report, .. } = solution;
     let mut seconds = json!(report.seconds);
-    seconds["read"] = read_seconds.into();
+    seconds["read"] = (read_seconds - report.seconds.modelling).into();
     json!({
         "status": solution.status.name(),
         "objective": solution.objective,

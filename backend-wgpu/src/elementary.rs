@@ -1,0 +1,145 @@
+//! Writes the elementary functions as WGSL, by running them on values that record each operation.
+
+use std::cell::RefCell;
+use std::fmt::{self, Display};
+use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
+
+use pivotless_backend_api::elementary::{self, Angle, Arithmetic, MAX_REDUCED};
+use pivotless_backend_api::{Binary, Node, Program, Unary};
+
+/// A real or a mask in a function's body, by its line.
+#[derive(Clone, Copy)]
+struct Value<'a> {
+    lines: &'a RefCell<Vec<String>>,
+    line: usize,
+}
+
+impl Display for Value<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "t{}", self.line)
+    }
+}
+
+impl<'a> Value<'a> {
+    fn new(lines: &'a RefCell<Vec<String>>, expression: String) -> Self {
+        lines.borrow_mut().push(expression);
+        Self { lines, line: lines.borrow().len() - 1 }
+    }
+
+    fn then(self, expression: String) -> Self {
+        Self::new(self.lines, expression)
+    }
+}
+
+/// Any number as an expression.
+pub(crate) fn literal(value: f64) -> String {
+    match value {
+        f64::INFINITY => "infinity()".into(),
+        f64::NEG_INFINITY => "neg(infinity())".into(),
+        _ if value.is_nan() => "not_a_number()".into(),
+        // The call keeps the compiler from folding it, which would reject a constant division by zero.
+        _ => format!("neg({:e}lf)", -value),
+    }
+}
+
+macro_rules! record {
+    ($($method:ident($($argument:ident)?) $pattern:literal),* $(,)?) => {$(
+        fn $method(self $(, $argument: Self)?) -> Self {
+            self.then(format!($pattern, self $(, $argument)?))
+        }
+    )*};
+}
+
+macro_rules! operators {
+    ($($name:ident $method:ident($($argument:ident)?) $pattern:literal),* $(,)?) => {$(
+        impl $name for Value<'_> {
+            type Output = Self;
+            record!($method($($argument)?) $pattern);
+        }
+    )*};
+}
+
+operators! {
+    Add add(other) "add({}, {})", Sub sub(other) "sub({}, {})", Mul mul(other) "mul({}, {})", Div div(other) "div({}, {})",
+    Neg neg() "neg({})", BitAnd bitand(other) "{} & {}", BitOr bitor(other) "{} | {}", Not not() "!{}",
+}
+
+impl Arithmetic for Value<'_> {
+    type Mask = Self;
+
+    fn constant(self, value: f64) -> Self {
+        self.then(literal(value))
+    }
+
+    fn max_exponent(self) -> f64 {
+        f64::from(f64::MAX_EXP)
+    }
+
+    fn where_(self, mask: Self, other: Self) -> Self {
+        self.then(format!("select({other}, {self}, {mask})"))
+    }
+
+    record! {
+        less(other) "less({}, {})", equals(other) "equal({}, {})", is_nan() "is_nan({})", is_negative() "is_negative({})",
+        abs() "magnitude({})", sqrt() "square_root({})", floor() "round_down({})", scale(power) "scale({}, {})",
+        exponent() "exponent({})", keep() "keep({})", leading() "leading({})",
+    }
+}
+
+/// Records a function whose first lines are `inputs`. `body` gives the expression that it returns.
+fn function<const N: usize>(signature: &str, inputs: [&str; N], body: impl FnOnce([Value; N]) -> String) -> String {
+    let lines = RefCell::new(Vec::new());
+    let result = body(inputs.map(|input| Value::new(&lines, input.into())));
+    let lines: String =
+        lines.into_inner().iter().enumerate().map(|(line, value)| format!("    let t{line} = {value};\n")).collect();
+    format!("fn {signature} {{\n{lines}    return {result};\n}}\n")
+}
+
+/// The name of an operation's function.
+pub(crate) fn name(operation: impl fmt::Debug) -> String {
+    format!("real_{operation:?}").to_lowercase()
+}
+
+/// The functions that a program calls.
+pub(crate) fn source(program: &Program) -> String {
+    let (mut source, mut written, mut needs_angles) = (String::new(), Vec::new(), false);
+    for node in &program.nodes {
+        let operation = match *node {
+            Node::Unary(operation, _) if operation.is_elementary() => Ok(operation),
+            Node::Binary(operation @ (Binary::Pow | Binary::Atan2), ..) => Err(operation),
+            _ => continue,
+        };
+        if written.contains(&operation) {
+            continue;
+        }
+        written.push(operation);
+        source += &match operation {
+            Ok(operation @ (Unary::Sin | Unary::Cos | Unary::Tan)) => {
+                needs_angles = true;
+                let signature = format!("{}(x: Real) -> Real", name(operation));
+                function(&signature, ["reduce(x)", "t0.quadrants", "t0.high", "t0.low"], |[_, quadrants, high, low]| {
+                    Angle { quadrants, high, low }.apply(operation).to_string()
+                })
+            }
+            Ok(operation) => function(&format!("{}(x: Real) -> Real", name(operation)), ["x"], |[x]| {
+                elementary::unary(operation, x).to_string()
+            }),
+            Err(operation) => {
+                function(&format!("{}(a: Real, b: Real) -> Real", name(operation)), ["a", "b"], |[a, b]| {
+                    if operation == Binary::Pow { elementary::pow(a, b) } else { elementary::atan2(a, b) }.to_string()
+                })
+            }
+        };
+    }
+    if needs_angles { source + &angles() } else { source }
+}
+
+fn angles() -> String {
+    let pack = |angle: Angle<Value>| format!("Angle({}, {}, {})", angle.quadrants, angle.high, angle.low);
+    let small = function("reduce_small(x: Real) -> Angle", ["x"], |[x]| pack(Angle::reduce(x)));
+    let signature = "from_fraction(quadrants: Real, a: Real, b: Real, c: Real) -> Angle";
+    let large = function(signature, ["quadrants", "a", "b", "c"], |[quadrants, a, b, c]| {
+        pack(Angle::from_fraction(quadrants, [a, b, c]))
+    });
+    format!("const MAX_REDUCED = {MAX_REDUCED:e}f;\n{small}{large}{}", include_str!("shaders/angles.wgsl"))
+}

@@ -1,0 +1,59 @@
+//! Whether a quadratic objective is convex, by the inertia of its Hessian.
+
+use std::sync::Arc;
+
+use pivotless_backend_api::{Device, Refactor};
+use pivotless_model::QuadraticProgram;
+use pivotless_sparse_ldl::{Lists, Options, Pattern, Symbolic};
+
+use crate::Result;
+
+/// With its diagonal scaled to 1, a Hessian may have eigenvalues this far below 0, as rounded data gives it.
+const SLACK: f64 = 1e-9;
+
+/// Whether the objective curves the way that the program's sense needs, in the variables that are not fixed.
+/// It frees whatever the device held.
+pub fn is_convex(device: &mut dyn Device, program: &QuadraticProgram) -> Result<bool> {
+    let moves = |index: u32| program.bounds.lower[index as usize] != program.bounds.upper[index as usize];
+    let entries: Vec<_> =
+        program.hessian.iter().filter(|&(&value, (row, column))| value != 0.0 && moves(row) && moves(column)).collect();
+    let entries = entries.iter().copied();
+    let mut diagonal = vec![0.0f64; program.cost.len()];
+    entries
+        .clone()
+        .filter(|(_, (row, column))| row == column)
+        .for_each(|(value, (row, _))| diagonal[row as usize] = program.sense.sign() * value);
+    if entries.clone().any(|(_, (row, column))| diagonal[row as usize].min(diagonal[column as usize]) <= 0.0) {
+        return Ok(false);
+    }
+    let scaled = entries.filter(|(_, (row, column))| row != column).map(|(value, (row, column))| {
+        (
+            column as usize,
+            (row, program.sense.sign() * value / diagonal[row as usize].sqrt() / diagonal[column as usize].sqrt()),
+        )
+    });
+    let mut sums = vec![0.0; diagonal.len()];
+    scaled
+        .clone()
+        .for_each(|(column, (row, value))| [column, row as usize].into_iter().for_each(|end| sums[end] += value.abs()));
+    if sums.iter().all(|&sum| sum <= 1.0 + SLACK) {
+        return Ok(true);
+    }
+
+    let columns = Lists::bucket(
+        diagonal.len(),
+        (0..diagonal.len()).map(|column| (column, (column as u32, 1.0 + SLACK))).chain(scaled),
+    );
+    let (rows, values): (Vec<u32>, Vec<f64>) = columns.items().iter().copied().unzip();
+    let mut options = Options::default();
+    options.method = pivotless_sparse_ldl::Method::Amd;
+    let symbolic = Arc::new(Symbolic::analyze(Pattern::from_csc(columns.starts(), &rows)?, &options)?);
+    device.reset(1)?;
+    let (factor, values, scalars) = (
+        device.factor(&symbolic, None)?,
+        device.vector_from(&values)?,
+        device.vector_from(&[SLACK / 4.0, 0.0, 0.0, 0.0])?,
+    );
+    device.refactor(factor, Refactor { values, floor: scalars.at(0), counts: scalars.slice(1..4) })?;
+    Ok(device.download(scalars.slice(1..4))? == [diagonal.len() as f64, 0.0, 0.0])
+}

@@ -1,0 +1,71 @@
+//! Regularizes the Newton system until it has a minimum's inertia and can be solved.
+
+use pivotless_backend_api::Precision;
+
+use crate::kkt::{Pivots, Shifts};
+use crate::tune;
+
+const FIRST_SHIFT: f64 = 1e-4;
+const MAX_SHIFT: f64 = 1e20;
+/// How many iterations keep the dual shift, once the rows have proved dependent.
+const DEPENDENT_ITERATIONS: usize = 5;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Inertia {
+    /// The shift of the variables in this attempt, and in the last iteration that needed one.
+    pub primal: f64,
+    last: f64,
+    /// How many iterations in a row have needed one.
+    streak: usize,
+    /// How many more iterations shift the multipliers.
+    dependent: usize,
+    /// How often this iteration's system could not be solved.
+    failures: i32,
+}
+
+impl Inertia {
+    /// Starts an iteration. After a long run of corrections, it is mostly a waste to try without one first.
+    pub fn begin(&mut self) {
+        (self.last, self.streak) = if self.primal > 0.0 { (self.primal, self.streak + 1) } else { (self.last, 0) };
+        self.primal =
+            if self.streak >= 2 && self.streak % tune("STREAK", 4.0) as usize != 0 { self.last / 3.0 } else { 0.0 };
+        (self.dependent, self.failures) = (self.dependent.saturating_sub(1), 0);
+    }
+
+    pub fn shifts(&self, precision: Precision) -> Shifts {
+        let (rounding, raise) = (4.0 * precision.epsilon, 10f64.powi((self.failures - 1).clamp(0, 2)));
+        Shifts { unstable: tune("NSIG", 0.01) * precision.epsilon.sqrt() * raise, rounding, floor: rounding / 2.0 }
+    }
+
+    /// The shift of the multipliers.
+    pub fn dual(&self, barrier: f64, precision: Precision) -> f64 {
+        if self.dependent > 0 {
+            tune("DC", 1.0) * precision.epsilon.sqrt() * barrier.powf(0.25)
+        } else {
+            tune("DC0", 0.0)
+        }
+    }
+
+    /// Whether the pivots are those of a minimum. Totals count only if none was replaced.
+    pub fn is_right(pivots: Pivots) -> bool {
+        pivots.excess_negative == Some(0) && pivots.replaced == 0
+    }
+
+    /// Raises the shift of the variables. Returns whether there was room to.
+    pub fn raise(&mut self) -> bool {
+        self.primal = match (self.primal, self.last) {
+            (0.0, 0.0) => FIRST_SHIFT,
+            (0.0, last) => (last / 3.0).max(1e-20),
+            (shift, last) if last == 0.0 || shift > 1e5 * last => 100.0 * shift,
+            (shift, _) => 8.0 * shift,
+        };
+        self.primal <= MAX_SHIFT
+    }
+
+    /// Reacts to a system that refinement could not solve. Returns whether to try again.
+    pub fn stabilize(&mut self) -> bool {
+        self.failures += 1;
+        let was_regular = std::mem::replace(&mut self.dependent, DEPENDENT_ITERATIONS) == 0;
+        self.failures <= 4 && (was_regular || self.failures == 2 || self.raise())
+    }
+}

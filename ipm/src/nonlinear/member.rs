@@ -1,0 +1,272 @@
+//! The decisions for one problem of a batch: its phase, its controls, and when it stops.
+
+use pivotless_backend_api::Precision;
+use pivotless_model::{Functions, Point, Residuals};
+
+use super::barrier::Barrier;
+use super::direction::Direction;
+use super::filter::{Filter, Origin, Pair};
+use super::inertia::Inertia;
+use super::measure::{Measures, Merit};
+use super::setup::Setup;
+use super::workspace::Controls;
+use crate::{Settings, Solution, Status, tune};
+
+/// A point is tested on the host once the device's estimate is within this factor of the tolerance.
+const TEST_MARGIN: f64 = 3.0;
+/// Values past this have diverged.
+const DIVERGED: f64 = 1e20;
+/// Restoration ends when the violation has fallen to this share.
+const RESTORED: f64 = 0.9;
+/// How many steps may be taken against the line search's verdict, and how many may change nothing, in a row.
+const MAX_FORCED: usize = 10;
+/// The solve ends after this many acceptable iterations that come no nearer.
+const PATIENCE: usize = 25;
+
+/// Feasibility restoration minimizes the squared violation over twice `elastic`, near where it began.
+pub(super) struct Restoration {
+    elastic: f64,
+    /// The violation at its start, and the barrier to return to.
+    violation: f64,
+    barrier: Barrier,
+}
+
+pub(super) struct Member<'a> {
+    pub setup: &'a Setup<'a>,
+    settings: &'a Settings,
+    precision: Precision,
+    pub status: Option<Status>,
+    pub iterations: usize,
+    pub steps: [f64; 2],
+    pub merit: Merit,
+    pub measures: Measures,
+    pub barrier: Barrier,
+    pub inertia: Inertia,
+    pub restoration: Option<Restoration>,
+    /// The weight of Mehrotra's second-order term in this step.
+    pub corrector: f64,
+    filter: Filter,
+    first_violation: f64,
+    /// The steps in a row that the line search did not approve, or that were too small to judge.
+    pub forced: usize,
+    /// Whether no step could be found.
+    pub is_stuck: bool,
+    /// The best point tested, with its objective, its residuals, and how many tolerances it is from optimal.
+    best: Option<(Point, f64, Residuals, f64)>,
+    /// The smallest estimate so far, and its iteration.
+    record: (f64, usize),
+}
+
+impl<'a> Member<'a> {
+    pub fn new(setup: &'a Setup<'a>, settings: &'a Settings, precision: Precision, sides: usize, merit: Merit) -> Self {
+        Self {
+            setup,
+            settings,
+            precision,
+            status: setup.sides.crossed().map(|_| Status::Infeasible),
+            iterations: 0,
+            steps: [0.0; 2],
+            merit,
+            measures: Measures::default(),
+            barrier: Barrier::new(sides),
+            inertia: Inertia::default(),
+            restoration: None,
+            corrector: 0.0,
+            filter: Filter::default(),
+            first_violation: merit.violation.max(1.0),
+            forced: 0,
+            is_stuck: false,
+            best: None,
+            record: (f64::INFINITY, 0),
+        }
+    }
+
+    pub fn objective(&self) -> f64 {
+        self.merit.objective / self.setup.objective_scale()
+    }
+
+    pub fn estimate(&self) -> Residuals {
+        self.measures.estimate(self.merit.objective, self.setup.objective_scale())
+    }
+
+    fn columns(&self) -> usize {
+        self.setup.sides.len()
+    }
+
+    /// The smallest barrier parameter that the tolerance calls for.
+    pub fn least_barrier(&self) -> f64 {
+        let scale = self.setup.objective_scale().abs();
+        let least = self.barrier.least(self.settings.tolerance * (scale + self.merit.objective.abs()));
+        if self.restoration.is_some() {
+            1e-3 * self.settings.tolerance
+        } else {
+            least.min(0.1 * self.settings.tolerance.sqrt().powf(1.25) * scale)
+        }
+    }
+
+    pub fn controls(&self) -> Controls {
+        let (barrier, measures) = (self.barrier.value, &self.measures);
+        let (share, rows) = (tune("NETA", 1e-3), self.setup.scales.len() as f64);
+        let level =
+            self.barrier.mean_product(measures).max(measures.dual_norm.powi(2).min(1e-4) * tune("LV", 1e-2)).min(1e-2);
+        Controls {
+            barrier,
+            fraction: (1.0 - barrier).clamp(tune("TAUMIN", 0.99), 1.0 - self.precision.epsilon.sqrt()),
+            objective: f64::from(self.restoration.is_none()),
+            elastic: self.restoration.as_ref().map_or(0.0, |restoration| restoration.elastic),
+            proximity: self.restoration.as_ref().map_or(0.0, |_| tune("ZETA", 1e-3) * barrier.sqrt()),
+            primal_shift: self.inertia.primal + tune("DW0", 1e-14),
+            dual_shift: self.inertia.dual(barrier, self.precision),
+            row_accuracy: share * measures.primal_norm.min(self.merit.violation / rows.sqrt()),
+            column_accuracy: share * measures.dual_norm,
+            floor_accuracy: tune("NKAPPA", 1e-2) * level.max(self.least_barrier()),
+            corrector: self.corrector,
+        }
+    }
+
+    /// The violation and the barrier function of the problem being solved.
+    pub fn pair(&self, merit: &Merit) -> Pair {
+        let barrier = self.barrier.value * merit.logarithms;
+        match &self.restoration {
+            None => Pair { violation: merit.violation, value: merit.objective + barrier },
+            Some(Restoration { elastic, .. }) => Pair {
+                violation: 0.0,
+                value: (merit.squares / elastic + self.controls().proximity * merit.distance) / 2.0 + barrier,
+            },
+        }
+    }
+
+    pub fn origin(&self, direction: &Direction) -> Origin {
+        let pair = self.pair(&self.merit);
+        let noise =
+            10.0 * self.precision.epsilon * (pair.value.abs() + (self.barrier.value * self.merit.logarithms).abs());
+        Origin { pair, slope: direction.slope, first_violation: self.first_violation, noise }
+    }
+
+    pub fn accepts(&self, origin: &Origin, trial: &Merit, length: f64) -> bool {
+        let pair = self.pair(trial);
+        match self.restoration {
+            None => origin.is_improved_by(pair, length) && self.filter.admits(pair),
+            Some(_) => origin.meets_armijo(pair, length) && trial.objective.is_finite(),
+        }
+    }
+
+    /// Takes a step that the line search approved, or that is `forced` on it.
+    pub fn take(&mut self, origin: &Origin, trial: Merit, steps: [f64; 2], forced: bool) {
+        if forced {
+            self.filter.clear();
+        } else if self.restoration.is_none() && origin.must_be_remembered(self.pair(&trial), steps[0]) {
+            self.filter.add(origin.envelope());
+        }
+        (self.merit, self.steps, self.forced) = (trial, steps, if forced { self.forced + 1 } else { 0 });
+    }
+
+    /// Whether restoration has nothing to gain here.
+    pub fn is_feasible(&self) -> bool {
+        self.measures.row_error <= self.settings.tolerance
+    }
+
+    pub fn begin_restoration(&mut self, origin: &Origin) {
+        self.filter.add(origin.envelope());
+        self.barrier.fix(&self.measures, self.least_barrier());
+        let (elastic, inner) = (
+            self.measures.primal_norm * tune("EL", 1e-3),
+            self.barrier.monotone(self.barrier.value.max(self.measures.primal_norm).min(tune("RMU", 1e3))),
+        );
+        let barrier = std::mem::replace(&mut self.barrier, inner);
+        self.restoration = Some(Restoration { elastic, violation: self.merit.violation, barrier });
+        (self.merit.distance, self.steps, self.inertia, self.forced) = (0.0, [0.0; 2], Inertia::default(), 0);
+    }
+
+    /// Ends restoration if the filter admits the point. Returns whether it did.
+    pub fn end_restoration(&mut self) -> bool {
+        let (merit, filter, is_feasible) = (self.merit, &self.filter, self.is_feasible());
+        let ended = self.restoration.take_if(|restoration| {
+            let pair = Pair {
+                violation: merit.violation,
+                value: merit.objective + restoration.barrier.value * merit.logarithms,
+            };
+            is_feasible || (pair.violation <= RESTORED * restoration.violation && filter.admits(pair))
+        });
+        let Some(restoration) = ended else { return false };
+        if is_feasible {
+            self.filter.clear();
+        }
+        (self.barrier, self.inertia, self.forced) = (restoration.barrier, Inertia::default(), 0);
+        true
+    }
+
+    /// Updates the barrier for the point just measured. Returns the status that ends the run, unless it is optimal.
+    pub fn review(&mut self) -> Option<Status> {
+        let (measures, columns, least, before) =
+            (self.measures, self.columns(), self.least_barrier(), self.barrier.value);
+        if self.restoration.is_none() {
+            self.barrier.watch(
+                Pair { violation: self.merit.violation, value: self.merit.objective },
+                &measures,
+                columns,
+                least,
+            );
+        }
+        let is_solved = !self.barrier.is_free && self.barrier.lower(&measures, columns, least, self.forced >= 2);
+        if self.restoration.is_none() && (self.barrier.is_free || self.barrier.value != before) {
+            self.filter.clear();
+        }
+
+        let error = self.estimate().worst();
+        if error < 0.5 * self.record.0 && self.restoration.is_none() {
+            self.record = (error, self.iterations);
+        }
+        let idles = error <= self.settings.acceptable() && self.iterations > self.record.1 + PATIENCE;
+        let stationary =
+            measures.local_error <= self.settings.tolerance.sqrt() && measures.row_error > self.settings.acceptable();
+        if self.restoration.is_some() && is_solved && stationary {
+            Some(Status::Infeasible)
+        } else if self.merit.objective < -DIVERGED * self.setup.objective_scale().abs() && self.is_feasible() {
+            Some(Status::Unbounded)
+        } else if !error.is_finite()
+            || measures.largest_value > DIVERGED
+            || self.forced > MAX_FORCED
+            || self.is_stuck
+            || idles
+        {
+            Some(Status::NumericalError)
+        } else {
+            Status::limit(self.settings, self.iterations)
+        }
+    }
+
+    /// Whether the point is worth a test on the host: it may be optimal, or is the best so far of the acceptable ones.
+    pub fn is_close(&self) -> bool {
+        let (error, lingers) = (self.estimate().worst(), self.iterations > self.record.1 + 2 && self.best.is_none());
+        self.restoration.is_none()
+            && error <= if lingers { self.settings.acceptable() } else { TEST_MARGIN * self.settings.tolerance }
+    }
+
+    /// Tests a scaled point on the user's problem, and keeps the best.
+    pub fn test(&mut self, functions: &Functions, scaled: Point) {
+        let (mut point, instance, tolerance) =
+            (self.setup.unscale(scaled), self.setup.instance, self.settings.tolerance);
+        point.project(functions.program().sense, &instance.bounds, &instance.rows);
+        let (objective, residuals, local_error) = functions.test(instance, &point);
+        log::debug!("tested {residuals:?} {local_error:e}");
+        let distance = (residuals.worst() / tolerance).max(local_error / tolerance.sqrt());
+        if self.best.as_ref().is_none_or(|best| distance < best.3 || best.3 * tolerance > self.settings.acceptable()) {
+            self.best = Some((point, objective, residuals, distance));
+        }
+        if distance <= 1.0 {
+            self.status = Some(Status::Optimal);
+        }
+    }
+
+    pub fn finish(self) -> Solution {
+        let (point, objective, residuals, distance) = self.best.unwrap_or_default();
+        let status = match self.status.unwrap_or(Status::NumericalError) {
+            Status::NumericalError if distance * self.settings.tolerance <= self.settings.acceptable() => {
+                Status::Acceptable
+            }
+            status => status,
+        };
+        Solution { status, objective, point, residuals, ray: None, iterations: self.iterations }
+    }
+}

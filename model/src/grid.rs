@@ -1,0 +1,76 @@
+//! A power grid as a case file states it, in MW, MVAr, degrees and per-unit impedances.
+
+/// A grid. Equipment that is out of service is kept, so that results can be given in the file's order.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Grid {
+    /// The power that per-unit values refer to, in MVA.
+    pub base: f64,
+    /// The buses.
+    pub buses: Vec<Bus>,
+    /// The generators.
+    pub generators: Vec<Generator>,
+    /// The lines and transformers.
+    pub branches: Vec<Branch>,
+}
+
+/// A node of the grid.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Bus {
+    /// Its number in the file, which is only a label.
+    pub id: i64,
+    /// Whether it takes part.
+    pub in_service: bool,
+    /// If it is a reference bus, its angle.
+    pub reference: Option<f64>,
+    /// The active and reactive demand.
+    pub demand: [f64; 2],
+    /// The shunt's conductance and susceptance, as power at 1 per unit.
+    pub shunt: [f64; 2],
+    /// The least and greatest voltage, per unit.
+    pub voltage: [f64; 2],
+}
+
+/// What an hour of some output costs.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Cost {
+    /// The coefficients, from the constant up.
+    Polynomial(Vec<f64>),
+    /// Points `[output, cost]` of a convex curve, with rising outputs. Its end pieces go on without limit.
+    Piecewise(Vec<[f64; 2]>),
+}
+
+/// A source of power.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Generator {
+    /// Its bus, by place.
+    pub bus: usize,
+    /// Whether it and its bus take part.
+    pub in_service: bool,
+    /// The least and greatest active output, and then the reactive.
+    pub limits: [[f64; 2]; 2],
+    /// The cost of active and of reactive output.
+    pub costs: [Cost; 2],
+}
+
+/// A line or transformer.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Branch {
+    /// The buses at its from and to end, by place.
+    pub ends: [usize; 2],
+    /// Whether it and both its buses take part.
+    pub in_service: bool,
+    /// The series resistance.
+    pub resistance: f64,
+    /// The series reactance.
+    pub reactance: f64,
+    /// The charging susceptance of both ends together.
+    pub charging: f64,
+    /// The most apparent power at either end, which may be infinite.
+    pub rating: f64,
+    /// The turns ratio at the from end.
+    pub tap: f64,
+    /// The phase shift there.
+    pub shift: f64,
+    /// The least and greatest difference of the two angles, which may be infinite.
+    pub angle: [f64; 2],
+}

@@ -1,0 +1,170 @@
+//! A program's functions as kernels, so that `x` never leaves the device.
+
+use pivotless_backend_api::{Builder, Device, Expr, Fold, Indices, Kernel, Operand, Result, SegmentedFold, Vector};
+
+use super::functions::{Functions, Order};
+use super::graph::Node;
+use super::program::Group;
+use super::template::{Inputs, Template};
+
+/// The work of one order.
+struct Pass {
+    kernels: Vec<Kernel>,
+    /// The slots of the groups that have no kernels, and where they begin among all slots.
+    host_slots: (Vector, usize),
+    sum: SegmentedFold,
+}
+
+/// The functions of a program on a device.
+pub struct DeviceFunctions<'a> {
+    functions: &'a Functions<'a>,
+    /// Where the functions are evaluated.
+    pub x: Vector,
+    /// The values of the parameters.
+    pub parameters: Vector,
+    /// The Hessian's weight for each row, and then for the objective.
+    pub weights: Vector,
+    /// `x`, the parameters and the weights.
+    inputs: Vector,
+    passes: Vec<Pass>,
+}
+
+/// A group's data on the device, by slot.
+struct Columns {
+    rows: Indices,
+    variables: Vec<Indices>,
+    parameters: Vec<Indices>,
+    /// `None` for a constant that all items share.
+    constants: Vec<Option<Vector>>,
+}
+
+impl Columns {
+    fn new(device: &mut dyn Device, group: &Group, template: &Template) -> Result<Self> {
+        let slots = |len: usize| 0..(len / group.items()) as u32;
+        let mut indices = |list: &[u32]| -> Result<Vec<Indices>> {
+            slots(list.len()).map(|slot| device.indices(&group.column(list, slot).collect::<Vec<_>>())).collect()
+        };
+        let (variables, parameters) = (indices(&group.variables)?, indices(&group.parameters)?);
+        let mut constants = vec![None; slots(group.constants.len()).len()];
+        for node in &template.nodes {
+            if let Node::Constant(slot) = *node {
+                constants[slot as usize] =
+                    Some(device.shared_vector(&group.column(&group.constants, slot).collect::<Vec<_>>())?);
+            }
+        }
+        Ok(Self { rows: device.indices(&group.rows)?, variables, parameters, constants })
+    }
+}
+
+impl<'a> DeviceFunctions<'a> {
+    /// Uploads the program's data, and describes its kernels.
+    pub fn new(device: &mut dyn Device, functions: &'a Functions<'a>) -> Result<Self> {
+        let program = functions.program;
+        let (n, input_len) =
+            (program.variables(), program.variables() + program.instance.parameters.len() + program.rows() + 1);
+        // The values' slots follow the inputs, so that one fold sums linear and nonlinear terms alike.
+        let pool = device.vector(input_len + functions.assemblies[0].slots)?;
+        let (inputs, value_slots) = pool.split(input_len);
+        let (x, rest) = inputs.split(n);
+        let (parameters, weights) = rest.split(program.instance.parameters.len());
+        let mut this = Self { functions, x, parameters, weights, inputs, passes: Vec::new() };
+
+        let mut columns = Vec::new();
+        for index in (0..program.groups.len()).filter(|&index| functions.has_kernels[index]) {
+            columns.push((index, Columns::new(device, &program.groups[index], &functions.templates[index])?));
+        }
+        for (order, assembly) in functions.assemblies.iter().enumerate() {
+            let slots = if order == 0 { value_slots } else { device.vector(assembly.slots)? };
+            device.upload(slots.slice(0..assembly.fixed.len()), &assembly.fixed.repeat(device.members()))?;
+            let used = columns.iter().filter(|(index, _)| !assembly.groups[*index].is_empty());
+            let kernels = used.map(|(index, columns)| {
+                this.kernel(*index, order, columns, slots.slice(assembly.groups[*index].clone()))
+            });
+            let first =
+                columns.iter().map(|(index, _)| assembly.groups[*index].end).max().unwrap_or(assembly.fixed.len());
+            let sum = if order == 0 {
+                this.value_sum(device, pool)?
+            } else {
+                let left = Operand::gathered(slots, device.indices(assembly.sums.items())?);
+                SegmentedFold {
+                    segments: device.segments(assembly.sums.starts())?,
+                    left,
+                    right: None,
+                    fold: Fold::Sum,
+                    output: slots,
+                }
+            };
+            let pass = Pass { kernels: kernels.collect(), host_slots: (slots.split(first).1, first), sum };
+            this.passes.push(pass);
+        }
+        Ok(this)
+    }
+
+    fn value_sum(&self, device: &mut dyn Device, pool: Vector) -> Result<SegmentedFold> {
+        let (mut starts, mut positions, mut coefficients) = (vec![0], Vec::new(), Vec::new());
+        for (slots, linear) in self.functions.assemblies[0].sums.iter().zip(self.functions.linear.iter()) {
+            for (position, coefficient) in
+                slots.iter().map(|slot| (self.inputs.len as u32 + slot, 1.0)).chain(linear.iter().copied())
+            {
+                positions.push(position);
+                coefficients.push(coefficient);
+            }
+            starts.push(positions.len());
+        }
+        let (left, right) = (
+            Operand::direct(device.shared_vector(&coefficients)?),
+            Operand::gathered(pool, device.indices(&positions)?),
+        );
+        Ok(SegmentedFold {
+            segments: device.segments(&starts)?,
+            left,
+            right: Some(right),
+            fold: Fold::Sum,
+            output: pool,
+        })
+    }
+
+    fn kernel(&self, group: usize, order: usize, columns: &Columns, slots: Vector) -> Kernel {
+        let (template, items) = (&self.functions.templates[group], self.functions.program.groups[group].items());
+        let outputs = &template.outputs[order];
+        Kernel::build(items, |k: &Builder| {
+            let mut values: Vec<Expr> = Vec::with_capacity(outputs.needed.len());
+            let place = |node: u32| outputs.needed.partition_point(|&other| other < node);
+            for &node in &outputs.needed {
+                let at = |operand: u32| values[place(operand)];
+                values.push(match template.nodes[node as usize] {
+                    Node::Variable(slot) => k.gather(self.x, columns.variables[slot as usize]),
+                    Node::Parameter(slot) => k.gather(self.parameters, columns.parameters[slot as usize]),
+                    Node::Constant(slot) => {
+                        k.load(columns.constants[slot as usize].expect("each constant of the template was uploaded"))
+                    }
+                    Node::Literal(bits) => k.constant(f64::from_bits(bits)),
+                    Node::Weight => k.gather(self.weights, columns.rows),
+                    Node::Unary(operation, a) => at(a).unary(operation),
+                    Node::Binary(operation, a, b) => at(a).binary(operation, at(b)),
+                    Node::Select(a, b, c) => at(a).select(at(b), at(c)),
+                });
+            }
+            for (index, &node) in outputs.stored.iter().enumerate() {
+                k.store(slots.slice(index * items..(index + 1) * items), values[place(node)]);
+            }
+        })
+    }
+
+    /// Evaluates at [`x`](Self::x). Only groups without kernels make vectors move.
+    pub fn evaluate(&self, device: &mut dyn Device, order: Order, output: Vector) -> Result<()> {
+        let Pass { kernels, host_slots: (host_slots, first), sum } = &self.passes[order as usize];
+        kernels.iter().try_for_each(|kernel| device.run(kernel))?;
+        if host_slots.len > 0 {
+            let (all_inputs, mut slots) = (device.download(self.inputs)?, vec![0.0; host_slots.len * device.members()]);
+            let members = all_inputs.chunks(self.inputs.len).zip(slots.chunks_mut(host_slots.len)).zip(device.active());
+            for ((inputs, slots), _) in members.filter(|(_, active)| **active) {
+                let (x, rest) = inputs.split_at(self.x.len);
+                let (parameters, weights) = rest.split_at(self.parameters.len);
+                self.functions.fill(order, Inputs { x, parameters, weights }, *first, slots);
+            }
+            device.upload(*host_slots, &slots)?;
+        }
+        device.fold(&SegmentedFold { output, ..*sum })
+    }
+}

@@ -1,0 +1,24 @@
+//! Nonlinear programs: written as their mathematics, grouped into templates, and differentiated once for each.
+//!
+//! A [`Model`] traces every item of a block and splits it into terms. Linear terms go into a sparse matrix. Other
+//! terms of one shape form a group, with their variables and constants as data. [`Functions`] differentiates each
+//! group's shape, and evaluates on the host or, as [`DeviceFunctions`], through kernels.
+
+mod builder;
+mod device;
+mod differentiate;
+mod expr;
+mod functions;
+mod graph;
+mod handles;
+mod program;
+mod quadratic;
+mod shape;
+mod template;
+
+pub use builder::Model;
+pub use device::DeviceFunctions;
+pub use expr::Expr;
+pub use functions::{Functions, Order};
+pub use handles::{Constraints, Parameters, Values, Variables};
+pub use program::{Instance, NonlinearProgram};

@@ -1,0 +1,134 @@
+//! A finished model, as data.
+
+use std::ops::Range;
+
+use super::graph::Node;
+use super::shape::Term;
+use crate::{Sense, Sides};
+
+/// Stands for the objective among the rows, until their number is known.
+pub(super) const OBJECTIVE: u32 = u32::MAX;
+
+/// Terms of one shape. The lists hold each item's data in turn.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Group {
+    pub shape: Vec<Node>,
+    /// The row that each item adds to.
+    pub rows: Vec<u32>,
+    pub variables: Vec<u32>,
+    pub parameters: Vec<u32>,
+    pub constants: Vec<f64>,
+}
+
+impl Group {
+    pub fn new(shape: Vec<Node>) -> Self {
+        Self { shape, rows: Vec::new(), variables: Vec::new(), parameters: Vec::new(), constants: Vec::new() }
+    }
+
+    pub fn push(&mut self, row: u32, term: &Term) {
+        self.rows.push(row);
+        self.variables.extend(&term.variables);
+        self.parameters.extend(&term.parameters);
+        self.constants.extend(&term.constants);
+    }
+
+    pub fn items(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// One slot of a list, for each item.
+    pub fn column<'a, T: Copy>(&self, list: &'a [T], slot: u32) -> impl Iterator<Item = T> + Clone + use<'a, T> {
+        list.iter().copied().skip(slot as usize).step_by(list.len() / self.items())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Variables,
+    Parameters,
+    Constraints,
+}
+
+/// A run of variables, parameters or rows that was made in one call.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Block {
+    pub kind: Kind,
+    pub name: String,
+    pub range: Range<usize>,
+}
+
+/// The numbers of a nonlinear program that may change between solves, or within a batch.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Instance {
+    /// The sides of the variables.
+    pub bounds: Sides,
+    /// The sides of the rows.
+    pub rows: Sides,
+    /// The starting point.
+    pub start: Vec<f64>,
+    /// The values of the parameters.
+    pub parameters: Vec<f64>,
+}
+
+/// Optimize `f(x)`, with `x` and `c(x)` each between their sides. The objective counts as one more row, the last.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct NonlinearProgram {
+    /// Whether to minimize or maximize.
+    pub sense: Sense,
+    /// Its numbers.
+    pub instance: Instance,
+    /// The constant of each row.
+    pub(super) constants: Vec<f64>,
+    /// The row, variable and coefficient of each linear term.
+    pub(super) linear: Vec<(u32, u32, f64)>,
+    pub(super) groups: Vec<Group>,
+    pub(super) blocks: Vec<Block>,
+}
+
+impl NonlinearProgram {
+    /// The number of variables.
+    pub fn variables(&self) -> usize {
+        self.instance.bounds.len()
+    }
+
+    /// The number of rows, without the objective.
+    pub fn rows(&self) -> usize {
+        self.instance.rows.len()
+    }
+
+    /// The number of different shapes among its nonlinear terms.
+    pub fn templates(&self) -> usize {
+        self.groups.len()
+    }
+
+    /// How often a variable occurs in a term, summed over all terms.
+    pub fn occurrences(&self) -> usize {
+        self.linear.len() + self.groups.iter().map(|group| group.variables.len()).sum::<usize>()
+    }
+
+    /// The name of each variable, such as `x[3]`.
+    pub fn variable_names(&self) -> impl Iterator<Item = String> {
+        self.names(Kind::Variables)
+    }
+
+    /// The name of each row.
+    pub fn row_names(&self) -> impl Iterator<Item = String> {
+        self.names(Kind::Constraints)
+    }
+
+    fn names(&self, kind: Kind) -> impl Iterator<Item = String> {
+        let blocks = self.blocks.iter().filter(move |block| block.kind == kind);
+        blocks.flat_map(|block| (0..block.range.len()).map(|item| format!("{}[{item}]", block.name)))
+    }
+
+    /// Each row that is `coefficient × variable + constant` and nothing else, as `(row, variable, coefficient, constant)`.
+    pub fn singleton_rows(&self) -> Vec<(usize, usize, f64, f64)> {
+        let mut terms = vec![0usize; self.rows() + 1];
+        self.linear.iter().for_each(|&(row, ..)| terms[row as usize] += 1);
+        self.groups.iter().flat_map(|group| &group.rows).for_each(|&row| terms[row as usize] += 2);
+        let linear =
+            self.linear.iter().map(|&(row, variable, coefficient)| (row as usize, variable as usize, coefficient));
+        let alone = linear.filter(|&(row, _, coefficient)| row < self.rows() && terms[row] == 1 && coefficient != 0.0);
+        alone.map(|(row, variable, coefficient)| (row, variable, coefficient, self.constants[row])).collect()
+    }
+}

@@ -1,0 +1,123 @@
+//! A group's shape with its derivatives, and their evaluation on the host.
+
+use std::cell::RefCell;
+
+use pivotless_backend_api::Binary;
+
+use super::differentiate::differentiate;
+use super::graph::{Graph, Node};
+use super::program::Group;
+use crate::Error;
+
+/// What is computed for one order of derivative.
+pub(super) struct Outputs {
+    /// The nodes to evaluate, in order.
+    pub needed: Vec<u32>,
+    /// The nodes whose values are stored. Each is stored once, however many derivatives equal it.
+    pub stored: Vec<u32>,
+    /// For each derivative: the slots of its variables, and its place among the stored nodes.
+    pub entries: Vec<([u32; 2], usize)>,
+}
+
+pub(super) struct Template {
+    pub nodes: Vec<Node>,
+    pub variables: usize,
+    /// The value, the gradient, and the Hessian times the row's multiplier.
+    pub outputs: [Outputs; 3],
+}
+
+/// Where a group is evaluated.
+#[derive(Clone, Copy)]
+pub(super) struct Inputs<'a> {
+    pub x: &'a [f64],
+    pub parameters: &'a [f64],
+    pub weights: &'a [f64],
+}
+
+impl Template {
+    pub fn new(group: &Group) -> Result<Self, Error> {
+        let (mut graph, variables) = (Graph::default(), group.variables.len() / group.items());
+        (0..variables as u32).for_each(|slot| _ = graph.add(Node::Variable(slot)));
+        let mut nodes: Vec<u32> = Vec::with_capacity(group.shape.len());
+        for &node in &group.shape {
+            let at = |operand: u32| nodes[operand as usize];
+            nodes.push(match node {
+                Node::Constant(slot)
+                    if group.column(&group.constants, slot).all(|value| value == group.constants[slot as usize]) =>
+                {
+                    graph.literal(group.constants[slot as usize])
+                }
+                Node::Unary(operation, a) => graph.unary(operation, at(a)),
+                Node::Binary(operation, a, b) => graph.binary(operation, at(a), at(b)),
+                Node::Select(a, b, c) => graph.select(at(a), at(b), at(c)),
+                leaf => graph.add(leaf),
+            });
+        }
+        let (graph, root) = (RefCell::new(graph), nodes[nodes.len() - 1]);
+        let derivatives = differentiate(&graph, variables, root)?;
+        let mut graph = graph.into_inner();
+        let weight = graph.add(Node::Weight);
+        let first = derivatives.first.into_iter().map(|(slot, node)| ([slot; 2], node)).collect();
+        let second = derivatives
+            .second
+            .into_iter()
+            .map(|(slots, node)| (slots, graph.binary(Binary::Mul, weight, node)))
+            .collect();
+        let outputs = [vec![([0; 2], root)], first, second].map(|entries| Outputs::new(&graph, entries));
+        Ok(Self { nodes: graph.nodes, variables, outputs })
+    }
+
+    /// Fills `slots` with each stored node's values for all items in turn.
+    pub fn evaluate(&self, group: &Group, order: usize, inputs: Inputs, slots: &mut [f64]) {
+        /// Items are taken together so that the choice of operation is made once for all of them.
+        const LANES: usize = 32;
+        let (Outputs { needed, stored, .. }, items) = (&self.outputs[order], group.items());
+        let lanes = LANES.min(items);
+        let mut values = vec![0.0; needed.last().map_or(0, |&last| last as usize + 1) * lanes];
+        for start in (0..items).step_by(lanes) {
+            let count = lanes.min(items - start);
+            let datum = |len: usize, slot: u32, lane: usize| (start + lane) * (len / items) + slot as usize;
+            for &node in needed {
+                let (earlier, own) = values.split_at_mut(node as usize * lanes);
+                let at = |operand: u32, lane: usize| earlier[operand as usize * lanes + lane];
+                let own = own[..count].iter_mut().enumerate();
+                match self.nodes[node as usize] {
+                    Node::Variable(slot) => own.for_each(|(lane, out)| {
+                        *out = inputs.x[group.variables[datum(group.variables.len(), slot, lane)] as usize]
+                    }),
+                    Node::Parameter(slot) => own.for_each(|(lane, out)| {
+                        *out = inputs.parameters[group.parameters[datum(group.parameters.len(), slot, lane)] as usize]
+                    }),
+                    Node::Constant(slot) => {
+                        own.for_each(|(lane, out)| *out = group.constants[datum(group.constants.len(), slot, lane)])
+                    }
+                    Node::Literal(bits) => own.for_each(|(_, out)| *out = f64::from_bits(bits)),
+                    Node::Weight => {
+                        own.for_each(|(lane, out)| *out = inputs.weights[group.rows[start + lane] as usize])
+                    }
+                    Node::Unary(operation, a) => own.for_each(|(lane, out)| *out = operation.apply(at(a, lane))),
+                    Node::Binary(operation, a, b) => {
+                        own.for_each(|(lane, out)| *out = operation.apply(at(a, lane), at(b, lane)))
+                    }
+                    Node::Select(a, b, c) => {
+                        own.for_each(|(lane, out)| *out = at(if at(a, lane) > 0.0 { b } else { c }, lane))
+                    }
+                }
+            }
+            for (place, &node) in stored.iter().enumerate() {
+                slots[place * items + start..][..count].copy_from_slice(&values[node as usize * lanes..][..count]);
+            }
+        }
+    }
+}
+
+impl Outputs {
+    fn new(graph: &Graph, entries: Vec<([u32; 2], u32)>) -> Self {
+        let mut stored: Vec<u32> = entries.iter().map(|&(_, node)| node).collect();
+        stored.sort_unstable();
+        stored.dedup();
+        let entries =
+            entries.into_iter().map(|(slots, node)| (slots, stored.partition_point(|&other| other < node))).collect();
+        Self { needed: graph.needed(&stored), stored, entries }
+    }
+}

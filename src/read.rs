@@ -1,0 +1,84 @@
+//! Reads a problem from a file, by its name.
+
+use std::path::Path;
+use std::time::Instant;
+
+use pivotless_formats::{LinearFile, Names, matpower, mps, nl, read_bytes, read_text};
+use pivotless_problems::{cops, opf};
+
+use crate::problem::Program;
+use crate::{Error, Problem};
+
+type Outcome = Result<Problem, Box<dyn std::error::Error>>;
+
+impl Problem {
+    /// Reads an `.mps`, `.qps` or `.nl` file or a MATPOWER `.m` case, which may be gzipped, or states the model
+    /// `cops:NAME:SIZE`. Integer variables are relaxed, with a warning.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        let outcome = match (
+            path.to_str().and_then(|text| text.strip_prefix("cops:")),
+            name.trim_end_matches(".gz").rsplit_once('.'),
+        ) {
+            (Some(model), _) => state_cops(model),
+            (_, Some((_, "mps" | "qps"))) => {
+                read_text(path).and_then(|text| mps::parse(&text)).map_err(Into::into).and_then(from_linear)
+            }
+            (_, Some((_, "nl"))) => read_nl(path),
+            (_, Some((_, "m"))) => read_grid(path),
+            _ => Err("the name must end in .mps, .qps, .nl or .m, or in one of those and .gz".into()),
+        };
+        outcome.map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))
+    }
+}
+
+fn note_integers(count: usize) {
+    if count > 0 {
+        log::warn!("{count} integer variables are relaxed to continuous ones");
+    }
+}
+
+fn from_linear(LinearFile { program, names, integers }: LinearFile) -> Outcome {
+    note_integers(integers);
+    Ok(Problem { names: Some(names), ..Problem::new(Program::Quadratic(program)) })
+}
+
+fn read_nl(path: &Path) -> Outcome {
+    let file = nl::parse(read_bytes(path)?)?;
+    note_integers(file.integers);
+    let stub = if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz")) {
+        path.with_extension("")
+    } else {
+        path.into()
+    };
+    // The names of the objectives follow those of the rows. Without a file, the names are those that AMPL knows.
+    let names = |extension: &str, default: &str, count: usize| {
+        let text = read_text(&stub.with_extension(extension)).unwrap_or_default();
+        let mut lines = text.lines();
+        (1..=count)
+            .map(|number| lines.next().map_or_else(|| format!("{default}[{number}]"), |line| line.trim().into()))
+            .collect()
+    };
+    let names = Names {
+        variables: names("col", "_svar", file.program.variables()),
+        rows: names("row", "_scon", file.program.rows()),
+    };
+    Ok(Problem { names: Some(names), ..Problem::new(Program::Nonlinear(file.program)) })
+}
+
+fn read_grid(path: &Path) -> Outcome {
+    let (grid, start) = (matpower::parse(&read_text(path)?)?, Instant::now());
+    let (program, layout) = opf::build(&grid)?;
+    Ok(Problem { grid: Some((grid, layout)), modelling: start.elapsed(), ..Problem::new(Program::Nonlinear(program)) })
+}
+
+fn state_cops(model: &str) -> Outcome {
+    let (name, size) = model
+        .split_once(':')
+        .and_then(|(name, size)| Some((name, size.parse().ok()?)))
+        .ok_or("expected cops:NAME:SIZE")?;
+    let start = Instant::now();
+    let program = cops::build(name, size)?;
+    Ok(Problem { modelling: start.elapsed(), ..Problem::new(Program::Nonlinear(program)) })
+}
