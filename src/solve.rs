@@ -59,9 +59,7 @@ impl Problem {
     ) -> ipm::Result<(Vec<ipm::Solution>, ipm::Statistics)> {
         let quadratic = match &self.program {
             Program::Quadratic(program) => Some(Cow::Borrowed(program)),
-            Program::Nonlinear(program) => {
-                program.to_quadratic()?.filter(|_| std::env::var("NOQP").is_err()).map(Cow::Owned)
-            }
+            Program::Nonlinear(program) => program.to_quadratic()?.map(Cow::Owned),
         };
         if let Some(program) = quadratic
             && convex::is_convex(device, &program)?

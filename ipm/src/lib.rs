@@ -18,7 +18,3 @@ pub use error::{Error, Result};
 pub use kkt::Form;
 pub use report::{FactorReport, Monitor, Progress, Solution, Statistics, Status};
 pub use settings::Settings;
-
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

@@ -72,10 +72,12 @@ impl Evaluation<'_> {
         for (values, sizes, duals, sides) in [(values, sizes, y, self.rows), (x, x, z, self.bounds)] {
             for (((&value, size), dual), (lower, upper)) in values.iter().zip(sizes).zip(duals).zip(sides.iter()) {
                 let (dual, within) = (self.sense.sign() * dual, value.max(lower).min(upper));
+                // What is below the rounding error of the row's own evaluation is not known to be there.
+                let known = |distance: f64| distance - distance.abs().min(f64::EPSILON * size.abs()).copysign(distance);
                 primal = largest([primal, (value - within) / (1.0 + size.abs())]);
-                priced_violation += dual * (value - within);
+                priced_violation += dual * known(value - within);
                 if dual != 0.0 {
-                    complementarity += dual * (within - if dual > 0.0 { lower } else { upper });
+                    complementarity += dual * known(within - if dual > 0.0 { lower } else { upper });
                 }
             }
         }

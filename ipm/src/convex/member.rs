@@ -6,13 +6,18 @@ use pivotless_model::{Point, QuadraticProgram, Residuals};
 use super::measure::Measures;
 use super::scaling::Scaling;
 use crate::kkt::Shifts;
-use crate::{Settings, Solution, Status, tune};
+use crate::{Settings, Solution, Status};
 
+/// The proximal terms at first, in epsilons: about 1e-11 in `f64`.
+const REGULARIZATION: f64 = 45_000.0;
+/// The iterations without progress that make a stall, and how many stalls lower the proximal terms.
+const STALL: usize = 3;
+const MAX_STALLS: i32 = 4;
 /// A point is tested on the host once the device's estimate is within this factor of the tolerance.
 const TEST_MARGIN: f64 = 100.0;
 /// Rays are tested once the iterates have grown to this size in the scaled problem.
 const DIVERGED: f64 = 1e6;
-/// The method has stalled after this many iterations without progress.
+/// The method gives up after this many iterations without progress.
 const PATIENCE: usize = 30;
 const MAX_LEVEL: i32 = 4;
 
@@ -30,6 +35,8 @@ pub(super) struct Member<'a> {
     pub steps: [f64; 2],
     /// How far the factorization's shifts have been raised.
     level: i32,
+    /// How often progress has stalled.
+    stalls: i32,
     best: Option<(Point, Residuals)>,
     ray: Option<Vec<f64>>,
     direction: Option<Vec<f64>>,
@@ -48,6 +55,7 @@ impl<'a> Member<'a> {
             iterations: 0,
             steps: [0.0; 2],
             level: 0,
+            stalls: 0,
             best: None,
             ray: crossed.then(|| vec![0.0; program.rows.len()]),
             direction: None,
@@ -56,12 +64,8 @@ impl<'a> Member<'a> {
     }
 
     pub fn shifts(&self, precision: Precision) -> Shifts {
-        let rounding = tune("TAU", 4.0) * precision.epsilon * 100f64.powi(self.level);
-        Shifts {
-            unstable: tune("SIG", 1.0) * precision.epsilon.sqrt() * 10f64.powi(self.level),
-            rounding,
-            floor: rounding * tune("FLOOR", 0.5),
-        }
+        let rounding = 4.0 * precision.epsilon * 100f64.powi(self.level);
+        Shifts { unstable: precision.epsilon.sqrt() * 10f64.powi(self.level), rounding, floor: rounding * 0.5 }
     }
 
     /// Makes the next factorization more stable and less exact. Returns whether there was room to.
@@ -76,10 +80,9 @@ impl<'a> Member<'a> {
         self.level = (self.level - 1).max(0);
     }
 
-    /// The proximal terms of the variables and of the multipliers.
-    pub fn regularization(&self, measures: &Measures) -> [f64; 2] {
-        let balance = ((measures.duals + 1.0) / (measures.values + 1.0)).powf(tune("BAL", 0.0));
-        [tune("RHO", 1e-11) * balance, tune("DELTA", 1e-11) / balance]
+    /// The proximal terms of the variables and of the multipliers. They hold back long steps, so a stall lowers them.
+    pub fn regularization(&self, precision: Precision) -> [f64; 2] {
+        [REGULARIZATION * precision.epsilon * 1e-2f64.powi(self.stalls); 2]
     }
 
     /// Notes the residuals. Returns the status that ends the run unless the point turns out to be a verdict.
@@ -90,6 +93,9 @@ impl<'a> Member<'a> {
             if open[kind] && values[kind] < 0.9 * self.record.0[kind] {
                 (self.record.0[kind], self.record.1) = (values[kind], self.iterations);
             }
+        }
+        if self.iterations > self.record.1 && (self.iterations - self.record.1).is_multiple_of(STALL) {
+            self.stalls = (self.stalls + 1).min(MAX_STALLS);
         }
         let stuck = !estimate.worst().is_finite() || self.iterations > self.record.1 + PATIENCE;
         Status::limit(settings, self.iterations).or(stuck.then_some(Status::NumericalError))

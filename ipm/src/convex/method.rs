@@ -9,8 +9,9 @@ use super::scaling::Scaling;
 use super::workspace::Workspace;
 use crate::batch::{active, narrow, only};
 use crate::kkt::{Kkt, Shifts};
-use crate::{Monitor, Progress, Result, Settings, Statistics, Status, tune};
+use crate::{Monitor, Progress, Result, Settings, Statistics, Status};
 
+const MAX_CORRECTORS: usize = 5;
 /// A step whose equations are this many times less exact than was asked is solved again with larger shifts.
 const TOLERATED_ERROR: f64 = 1e2;
 
@@ -34,7 +35,7 @@ pub(super) fn run(
         let measures = method.work.measure(device)?;
         method.judge(device, &measures, monitor)?;
         if narrow(device, method.members.iter().map(|member| member.status))? {
-            method.find_step(device, &measures)?;
+            method.find_step(device)?;
             method.work.recentre(device, &mut method.kkt, correctors)?;
             method.advance(device)?;
         }
@@ -47,7 +48,7 @@ fn correctors(statistics: &Statistics, size: usize) -> usize {
     let (flops, nonzeros) =
         statistics.factor.map_or((0.0, 0.0), |factor| (factor.cost.flops, factor.cost.nonzeros as f64));
     let ratio = (flops / 4e10 + nonzeros * 4e-9) / (nonzeros * 1e-9 + size as f64 * 4e-8);
-    ((tune("CB", 1.0) + (1.0 + ratio).log2()) as usize).min(tune("CMAX", 5.0) as usize)
+    ((1.0 + (1.0 + ratio).log2()) as usize).min(MAX_CORRECTORS)
 }
 
 struct Method<'a> {
@@ -103,9 +104,9 @@ impl Method<'_> {
     }
 
     /// Factors and solves for the corrected step, with larger shifts for each member until that succeeds.
-    fn find_step(&mut self, device: &mut dyn Device, measures: &[Measures]) -> Result<()> {
-        let regularization =
-            self.members.iter().zip(measures).map(|(member, measures)| member.regularization(measures));
+    fn find_step(&mut self, device: &mut dyn Device) -> Result<()> {
+        let precision = device.info().precision;
+        let regularization = self.members.iter().map(|member| member.regularization(precision));
         device.write(self.work.regularization, regularization)?;
         self.work.linearize(device)?;
         let mut pending = vec![true; self.members.len()];
@@ -129,9 +130,8 @@ impl Method<'_> {
                     );
                     for index in active(device) {
                         let broken = pivots[index].replaced > 0 || !errors[index].is_finite();
-                        pending[index] = errors[index] > tune("TERR", TOLERATED_ERROR)
-                            && broken
-                            && self.members[index].raise_shifts();
+                        pending[index] =
+                            errors[index] > TOLERATED_ERROR && broken && self.members[index].raise_shifts();
                     }
                     Ok(())
                 },

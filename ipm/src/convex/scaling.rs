@@ -2,8 +2,6 @@
 
 use pivotless_model::{Point, QuadraticProgram};
 
-use crate::tune;
-
 const PASSES: usize = 10;
 
 pub(super) struct Scaling {
@@ -27,7 +25,7 @@ impl Scaling {
         });
         let sides: Vec<f64> = nearest_sides.zip(&units).map(|(side, unit)| side / unit).collect();
         let size = typical(sides[n..].iter().copied()).or(typical(sides[..n].iter().copied())).unwrap_or(1.0);
-        let size = power_of_two(size.powf(tune("BS", 1.0)));
+        let size = power_of_two(size);
         units.iter_mut().for_each(|unit| *unit *= size);
         let costs = program.cost.iter().zip(&units).map(|(cost, unit)| cost * unit);
         let curvatures = program.hessian.iter().map(|(value, (i, j))| value * units[i as usize] * units[j as usize]);

@@ -3,10 +3,12 @@
 use pivotless_backend_api::Device;
 
 use super::workspace::Workspace;
+use crate::Result;
 use crate::barrier::halves;
 use crate::kkt::{Kkt, Request, Shifts};
-use crate::{Result, tune};
 
+/// Every slack and multiplier starts at least this far from zero.
+const MARGIN: f64 = 1e-2;
 /// The least-squares problems need no accuracy, and dependent rows must not upset them.
 const ROW_REGULARIZATION: f64 = 1e-6;
 /// A side this many times farther than the point is large says nothing about the problem's scale.
@@ -70,12 +72,11 @@ impl Workspace {
             k.max(z_deficit, -z[0].min(z[1]));
             k.max(size, v.abs());
         })?;
-        let far = tune("FAR", FAR);
-        let floor = tune("SFLOOR", 1e-2);
+
         device.map(point.t.len, |k| {
-            let near = k.load(self.bounds.present) * k.load(point.t).le(far * (1.0 + k.scalar(size)));
-            let t = k.load(point.t) + (1.5 * k.scalar(t_deficit) + floor);
-            let z = k.load(point.z) + (1.5 * k.scalar(z_deficit) + floor);
+            let near = k.load(self.bounds.present) * k.load(point.t).le(FAR * (1.0 + k.scalar(size)));
+            let t = k.load(point.t) + (1.5 * k.scalar(t_deficit) + MARGIN);
+            let z = k.load(point.z) + (1.5 * k.scalar(z_deficit) + MARGIN);
             k.store(point.t, t);
             k.store(point.z, near * z);
             k.sum(products, near * t * z);

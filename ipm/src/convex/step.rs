@@ -4,12 +4,25 @@ use pivotless_backend_api::{Builder, Device, Expr, Scalar};
 
 use super::measure::Measures;
 use super::workspace::Workspace;
+use crate::Result;
 use crate::barrier::{Iterate, halves, reach};
 use crate::batch::{active, only};
 use crate::kkt::{Kkt, Request};
-use crate::{Result, tune};
 
-/// A corrector aims at a step this much longer, and is kept if it gains this share of that.
+/// The share of the present residuals, and of the complementarity, that a step's equations may be wrong by.
+const RESIDUAL_ACCURACY: f64 = 1e-2;
+const GAP_ACCURACY: f64 = 1e-1;
+/// The most GMRES directions for the affine step, the corrected step, and a further corrector.
+const EFFORTS: [usize; 3] = [1, 20, 4];
+/// The least share of the complementarity that a step aims at.
+const MIN_CENTRING: f64 = 1e-6;
+/// A step leaves each product this share of the mean, but each factor between these shares of itself.
+const KEPT_PRODUCT: f64 = 0.1;
+const KEPT: [f64; 2] = [1e-6, 0.1];
+/// A step this long needs no corrector, and one that is this many times less exact than asked is dropped.
+const LONG_ENOUGH: f64 = 0.9;
+const CORRECTOR_ERROR: f64 = 10.0;
+/// A corrector aims at a step half as long again, plus this. Another follows if it gains this share of that.
 const AIMED_GAIN: f64 = 0.1;
 const REQUIRED_GAIN: f64 = 0.05;
 /// Correctors push products of slack and multiplier to within this factor of the target.
@@ -39,14 +52,15 @@ impl Workspace {
         let (point, columns, measures) = (&self.point, self.point.v.len, Measures::on(self.measures));
         let ((column_diagonal, row_diagonal), (column_weights, row_weights)) =
             (self.system.diagonal.split(columns), self.weights.split(columns));
-        let (eta, kappa) = (tune("ETA", 1e-2), tune("KAPPA", 1e-1));
+
         let tiny = 1.0 / device.info().precision.large();
         // An equation's error becomes the next residual. It should be small next to the present one, or else move
         // the objective little next to the complementarity.
         let weight = |k: &Builder, weights, norm: Scalar, partner, partners: Scalar| {
             let mean = k.scalar(partners) / k.scalar(self.sides);
             let barrier = k.scalar(measures.complementarity) / k.scalar(self.sides);
-            let allowed = (eta * k.scalar(norm)).max(kappa * barrier / (k.load(partner).abs() + mean + 1e-8));
+            let allowed = (RESIDUAL_ACCURACY * k.scalar(norm))
+                .max(GAP_ACCURACY * barrier / (k.load(partner).abs() + mean + 1e-8));
             k.store(weights, 1.0 / allowed.max(tiny));
         };
         device.map(columns, |k| {
@@ -64,7 +78,7 @@ impl Workspace {
         let (point, scalars) = (&self.point, self.step_scalars());
         device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
         self.aim(device, &self.trial, |k, side| -k.load(halves(point.t)[side]) * k.load(halves(point.z)[side]))?;
-        self.solve(device, kkt, (&self.trial, scalars.trial_lengths), None, tune("EFF0", 1.0) as usize)
+        self.solve(device, kkt, (&self.trial, scalars.trial_lengths), None, EFFORTS[0])
     }
 
     /// Turns the affine step into a centred one in `step`. Returns each member's error in solving for it.
@@ -74,18 +88,15 @@ impl Workspace {
         device.map(1, |k| {
             let now = k.scalar(Measures::on(self.measures).complementarity);
             let ratio = now.select(k.scalar(scalars.products) / now, 0.0).min(1.0);
-            let ratio = if tune("POW", 3.0) == 3.0 { ratio * ratio * ratio } else { ratio * ratio };
-            k.store(
-                scalars.target.vector(),
-                ratio.max(tune("SMIN", 1e-6)).min(tune("SMAX", 1.0)) * now / k.scalar(self.sides),
-            );
+
+            k.store(scalars.target.vector(), (ratio * ratio * ratio).max(MIN_CENTRING) * now / k.scalar(self.sides));
         })?;
         self.aim(device, &self.step, |k, side| {
             let [t, z, dt, dz, present] =
                 k.loads([point.t, point.z, affine.t, affine.z, self.bounds.present].map(|v| halves(v)[side]));
             present * k.scalar(scalars.target) - t * z - dt * dz
         })?;
-        self.solve(device, kkt, (&self.step, scalars.lengths), None, tune("EFF1", 20.0) as usize)
+        self.solve(device, kkt, (&self.step, scalars.lengths), None, EFFORTS[1])
     }
 
     /// Adds correctors to `step` while they lengthen it.
@@ -93,8 +104,7 @@ impl Workspace {
         let scalars = self.step_scalars();
         let mut lengths: Vec<[f64; 2]> =
             if correctors > 0 { device.read(self.scalars.slice(0..2))? } else { return Ok(()) };
-        let mut going: Vec<bool> =
-            lengths.iter().map(|[primal, dual]| primal.min(*dual) < tune("GSTOP", 0.9)).collect();
+        let mut going: Vec<bool> = lengths.iter().map(|[primal, dual]| primal.min(*dual) < LONG_ENOUGH).collect();
         device.map(self.system.m, |k| k.store(self.system.parts(self.rhs)[2], 0.0))?;
         for _ in 0..correctors {
             let tried = only(
@@ -102,26 +112,21 @@ impl Workspace {
                 |member| going[member],
                 |device| {
                     self.aim_at_outliers(device)?;
-                    let errors = self.solve(
-                        device,
-                        kkt,
-                        (&self.trial, scalars.trial_lengths),
-                        Some(&self.step),
-                        tune("EFF2", 4.0) as usize,
-                    )?;
+                    let errors =
+                        self.solve(device, kkt, (&self.trial, scalars.trial_lengths), Some(&self.step), EFFORTS[2])?;
                     Ok((errors, device.read::<2>(self.scalars.slice(2..4))?))
                 },
             )?;
             let Some((errors, trial)) = tried else { break };
             let gain = |member: usize| (0..2).map(|side| trial[member][side] - lengths[member][side]).sum::<f64>();
             let keep: Vec<bool> = (0..going.len())
-                .map(|member| going[member] && errors[member] <= tune("GERR", 10.0) && gain(member) > 0.0)
+                .map(|member| going[member] && errors[member] <= CORRECTOR_ERROR && gain(member) > 0.0)
                 .collect();
             going = (0..going.len())
                 .map(|member| {
                     keep[member]
-                        && gain(member) >= 2.0 * tune("RG", REQUIRED_GAIN) * tune("AG", AIMED_GAIN)
-                        && trial[member][0].min(trial[member][1]) < tune("GSTOP", 0.9)
+                        && gain(member) >= 2.0 * REQUIRED_GAIN * AIMED_GAIN
+                        && trial[member][0].min(trial[member][1]) < LONG_ENOUGH
                 })
                 .collect();
             if active(device).into_iter().all(|member| keep[member]) {
@@ -143,15 +148,15 @@ impl Workspace {
     pub fn advance(&self, device: &mut dyn Device) -> Result<Vec<[f64; 2]>> {
         let (point, step, scalars) = (&self.point, &self.step, self.step_scalars());
         self.sum_products(device, step, scalars.lengths)?;
-        let (share, most, least) = (tune("GF", 0.1), tune("GMOST", 0.1), tune("GLEAST", 1e-6));
+
         device.map(point.t.len, |k| {
             let ([t, z, dt, dz], [primal, dual]) =
                 (k.loads([point.t, point.z, step.t, step.z]), self.lengths(k, scalars.lengths));
-            let product = share * k.scalar(scalars.products) / k.scalar(self.sides);
+            let product = KEPT_PRODUCT * k.scalar(scalars.products) / k.scalar(self.sides);
             for (length, value, change, partner) in
                 [(scalars.taken[0], t, dt, z + dual * dz), (scalars.taken[1], z, dz, t + primal * dt)]
             {
-                let kept = partner.select(product / partner, value).min(most * value).max(least * value);
+                let kept = partner.select(product / partner, value).min(KEPT[1] * value).max(KEPT[0] * value);
                 k.min(length, reach(value - kept, change));
             }
         })?;
@@ -195,9 +200,7 @@ impl Workspace {
     fn aim_at_outliers(&self, device: &mut dyn Device) -> Result<()> {
         let (point, step, scalars) = (&self.point, &self.step, self.step_scalars());
         Ok(device.map(point.v.len, |k| {
-            let [primal, dual] = self
-                .lengths(k, scalars.lengths)
-                .map(|length| (tune("AM", 1.5) * length + tune("AG", AIMED_GAIN)).min(1.0));
+            let [primal, dual] = self.lengths(k, scalars.lengths).map(|length| (1.5 * length + AIMED_GAIN).min(1.0));
             let (low, high) = (k.scalar(scalars.target) / CENTRALITY, k.scalar(scalars.target) * CENTRALITY);
             let pulls = [0, 1].map(|side| {
                 let [t, z, dt, dz, present] =

@@ -28,7 +28,7 @@ struct Candidate {
 impl Candidate {
     fn new(structure: &Structure, elimination: Elimination, options: &Options) -> Result<Self> {
         let (reduced, mut options) = (Reduced::new(structure, &elimination), options.clone());
-        if let Some(entries) = structure.nonconvex.as_ref().filter(|_| crate::tune("PAIRS", 1.0) > 0.0) {
+        if let Some(entries) = structure.nonconvex.as_ref() {
             let place = |(variable, row): (usize, usize)| (reduced.position[variable], reduced.position[row]);
             options.pairs = pairs(structure, &elimination, entries).into_iter().map(place).collect();
         }

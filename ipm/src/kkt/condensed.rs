@@ -48,6 +48,8 @@ pub(super) struct Condensed {
     ends: [Indices; 3],
     plain: Indices,
     products: Option<SegmentedFold>,
+    /// Where rows are eliminated, 1 for each entry on the diagonal.
+    on_diagonal: Option<Vector>,
     values: Vector,
 
     /// The kept variables and slacks, and the kept rows, each counted from the first of its kind.
@@ -88,6 +90,7 @@ impl Condensed {
         let kept_rows: Vec<u32> = reduced.kept[primal..].iter().map(|unknown| unknown - first_row as u32).collect();
         let padded = |&place: &u32| if place == NONE { reduced.kept.len() as u32 } else { place };
         let hessian_rows: Vec<u32> = structure.hessian.items().iter().map(|link| link.other).collect();
+        let on_diagonal = |(column, &row): (usize, &u32)| f64::from(row as usize == column);
         let [scale, inverse, first, second] = device.vectors(system.size())?;
         Ok(Self {
             system,
@@ -107,6 +110,12 @@ impl Condensed {
             ],
             plain: device.indices(&maps.plain)?,
             products,
+            on_diagonal: flags[first_row..]
+                .contains(&true)
+                .then(|| {
+                    device.shared_vector(&symbolic.pattern().columns().pairs().map(on_diagonal).collect::<Vec<_>>())
+                })
+                .transpose()?,
             values,
             kept: [device.indices(&reduced.kept[..primal])?, device.indices(&kept_rows)?],
             position: device.indices(&reduced.position.iter().map(padded).collect::<Vec<_>>())?,
@@ -176,8 +185,13 @@ impl Condensed {
             let size = kept.max(load_if(self.drops_variables, dropped_max).squared()).max(own);
             // A row with nothing in it still needs a pivot.
             let empty = size.le(tiny);
-            let pivot = own + k.scalar(self.shifts.at(0)) * kept + k.scalar(self.shifts.at(1)) * size + empty;
             let eliminated = k.load(rows(self.eliminated));
+            // An inequality that is eliminated has a pivot of its own, and adds squares only.
+            let is_safe = eliminated * k.load(system.moves.split(system.n).1);
+            let pivot = own
+                + is_safe.select(0.0, k.scalar(self.shifts.at(0)) * kept)
+                + k.scalar(self.shifts.at(1)) * size
+                + empty;
             let inverse = 1.0 / eliminated.select(pivot, size + empty);
             let scale = inverse.sqrt();
             k.store(rows(self.scale), scale);
@@ -205,10 +219,16 @@ impl Condensed {
         device.map(self.values.len, |k| {
             let plain = k.gather(self.pool.0, self.plain);
             // Eliminated rows have negative pivots, and eliminated variables positive ones.
-            match (self.products, self.drops_rows) {
+            match (self.products, self.on_diagonal) {
                 (None, _) => k.store(self.values, plain),
-                (Some(_), true) => k.store(self.values, plain + k.load(self.values)),
-                (Some(_), false) => k.store(self.values, plain - k.load(self.values)),
+                (Some(_), None) => k.store(self.values, plain - k.load(self.values)),
+                // The sums can be so large that their rounding would swallow the shift of their column.
+                (Some(_), Some(on_diagonal)) => {
+                    k.store(
+                        self.values,
+                        plain + k.load(self.values) * (1.0 + k.load(on_diagonal) * k.scalar(self.shifts.at(1))),
+                    );
+                }
             }
         })
     }

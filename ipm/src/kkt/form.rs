@@ -70,8 +70,7 @@ impl Elimination {
         const LONGEST: usize = 8;
         let (mut elimination, n) = (Self::new(structure, Form::Augmented, true), structure.n());
         for (row, entries) in structure.rows.iter().enumerate() {
-            elimination.eliminated[n + structure.m() + row] =
-                entries.len() <= LONGEST && !structure.fixed[n + row] && crate::tune("SHORT", 1.0) > 0.0;
+            elimination.eliminated[n + structure.m() + row] = entries.len() <= LONGEST && !structure.fixed[n + row];
         }
         elimination
     }

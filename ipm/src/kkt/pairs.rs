@@ -4,7 +4,6 @@ use pivotless_sparse_ldl::NONE;
 
 use super::Structure;
 use super::form::Elimination;
-use crate::tune;
 
 /// A row takes only a variable whose entry is at least this share of its largest.
 const THRESHOLD: f64 = 0.01;
@@ -14,18 +13,16 @@ const MAX_VISITS: usize = 64;
 /// Pairs of a variable and its row, as unknowns. `entries` is the Jacobian at the start.
 pub(super) fn pairs(structure: &Structure, elimination: &Elimination, entries: &[f64]) -> Vec<(usize, usize)> {
     let (n, first_row) = (structure.n(), structure.n() + structure.m());
-    // Each row's candidates: first those that no other row could use, then the larger entries.
+    // Each row's candidates: large entries first, and those that few other rows could use.
     let candidates = |row: usize| {
         let links = structure.rows[row]
             .iter()
             .filter(|link| !structure.fixed[link.other as usize] && !elimination.eliminated[link.other as usize]);
         let largest = links.clone().fold(0.0, |largest: f64, link| largest.max(entries[link.entry as usize].abs()));
         let weight = |link: &crate::matrix::Link| {
-            entries[link.entry as usize].abs()
-                / (structure.columns[link.other as usize].len() as f64).powf(tune("PDEG", 2.0))
+            entries[link.entry as usize].abs() / (structure.columns[link.other as usize].len() as f64).powi(2)
         };
-        let mut links: Vec<_> =
-            links.filter(|link| entries[link.entry as usize].abs() > tune("PTH", THRESHOLD) * largest).collect();
+        let mut links: Vec<_> = links.filter(|link| entries[link.entry as usize].abs() > THRESHOLD * largest).collect();
         links.sort_by(|a, b| weight(b).total_cmp(&weight(a)));
         links.into_iter().map(|link| link.other as usize)
     };

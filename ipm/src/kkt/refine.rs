@@ -13,7 +13,7 @@ use crate::batch::{active, only};
 /// Plain steps go on while each cuts the error to this share.
 const PLAIN_GAIN: f64 = 0.1;
 const MAX_PLAIN_STEPS: usize = 3;
-/// GMRES gives up when this many directions in a row have not halved the residual.
+/// GMRES gives up when a quarter of its directions in a row, and at least this many, have not halved the residual.
 const PATIENCE: usize = 3;
 
 /// One linear system, with what counts as solving it.
@@ -161,7 +161,8 @@ impl Refiner {
                 },
             )?;
             for (member, [largest, squares]) in norms.into_iter().flatten().enumerate() {
-                let stalled = index >= PATIENCE && squares > 0.25 * history[member][index - PATIENCE];
+                let patience = (request.effort / 4).max(PATIENCE);
+                let stalled = index >= patience && squares > 0.25 * history[member][index - patience];
                 going[member] &= largest * errors[member] > 1.0 && !stalled;
                 history[member].push(squares);
             }

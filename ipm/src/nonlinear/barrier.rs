@@ -3,8 +3,12 @@
 
 use super::filter::{Filter, Pair};
 use super::measure::Measures;
-use crate::tune;
 
+/// The largest parameter in the free mode, and at the start of the fixed one.
+const MAX_FREE: f64 = 1e3;
+const MAX_FIXED: f64 = 1.0;
+/// The least share of the violation that the parameter keeps in the free mode.
+const LAG: f64 = 1e-5;
 const FIRST: f64 = 0.1;
 /// A barrier problem is solved when its error is within this factor of its parameter.
 const SOLVED: f64 = 10.0;
@@ -22,12 +26,7 @@ pub(super) struct Barrier {
 
 impl Barrier {
     pub fn new(sides: usize) -> Self {
-        Self {
-            value: tune("MU0", FIRST),
-            is_free: sides > 0 && tune("FREE", 1.0) > 0.0,
-            sides: sides as f64,
-            progress: Filter::default(),
-        }
+        Self { value: FIRST, is_free: sides > 0, sides: sides as f64, progress: Filter::default() }
     }
 
     /// One that stays fixed until its problem is solved.
@@ -66,11 +65,11 @@ impl Barrier {
 
     /// Notes a point's objective and violation, and leaves or enters the free mode by them.
     pub fn watch(&mut self, pair: Pair, measures: &Measures, columns: usize, least: f64) {
-        if self.sides == 0.0 || tune("FREE", 1.0) == 0.0 {
+        if self.sides == 0.0 {
             return;
         }
         let solved = self.error(measures, columns, self.value) <= SOLVED * self.value;
-        if self.progress.admits(pair) && (self.is_free || solved || tune("BACK", 0.0) > 0.0) {
+        if self.progress.admits(pair) && (self.is_free || solved) {
             let margin = 1e-5 * measures.primal_norm.max(measures.dual_norm).max(measures.largest_product).min(1.0);
             self.progress.add(Pair { violation: pair.violation - margin, value: pair.value - margin });
             self.is_free = true;
@@ -79,21 +78,26 @@ impl Barrier {
         }
     }
 
+    /// Raises a parameter that has run so far ahead of the residuals that the sides block every step.
+    pub fn reopen(&mut self, measures: &Measures) {
+        self.is_free = false;
+        self.value =
+            self.value.max((100.0 * self.value).min(1e-2 * measures.primal_norm.max(measures.local_error).min(1.0)));
+    }
+
     /// Leaves the free mode.
     pub fn fix(&mut self, measures: &Measures, least: f64) {
         if std::mem::take(&mut self.is_free) {
-            self.value = (0.8 * self.mean_product(measures)).max(least);
+            self.value = (0.8 * self.mean_product(measures)).min(MAX_FIXED).max(least);
         }
     }
 
-    /// Mehrotra's choice, from `Σ t z` after the affine step. It does not run far ahead of the residuals.
-    pub fn choose(&mut self, measures: &Measures, probed: f64, least: f64) {
+    /// Mehrotra's choice, from `Σ t z` after the affine step. It does not run far ahead of the violation. A
+    /// regularized step is short and so looks successful, which must not let the parameter collapse.
+    pub fn choose(&mut self, measures: &Measures, probed: f64, least: f64, is_regularized: bool) {
         let mean = self.mean_product(measures);
-        let ratio =
-            (probed / measures.complementarity).powf(tune("NPOW", 3.0)).clamp(tune("NSMIN", 1e-4), tune("NSMAX", 1.0));
-        let lag = (tune("LAG", 1e-3) * measures.primal_norm.max(tune("LAGD", 1.0) * measures.local_error))
-            .min(mean)
-            .min(FIRST);
-        self.value = (ratio * mean).max(lag).max(least).min(tune("MUMAX", 1e3));
+        let ratio = (probed / measures.complementarity).powi(3).clamp(if is_regularized { 0.5 } else { 1e-4 }, 1.0);
+        let lag = (LAG * measures.primal_norm).min(mean).min(FIRST);
+        self.value = (ratio * mean).max(lag).max(least).min(MAX_FREE);
     }
 }

@@ -3,11 +3,13 @@
 use pivotless_backend_api::{Device, Vector};
 
 use super::workspace::Workspace;
+use crate::Result;
 use crate::barrier::{Iterate, halves, reach};
 use crate::batch::only;
 use crate::kkt::{Kkt, Request, Shifts};
-use crate::{Result, tune};
 
+/// The most GMRES directions for the step itself. Fine meshes leave a few slow modes for them to find.
+const EFFORT: usize = 32;
 /// First multipliers larger than this say more about a poor start than about the solution.
 const MAX_FIRST_MULTIPLIER: f64 = 1e3;
 
@@ -82,7 +84,7 @@ impl Workspace<'_> {
             );
         })?;
         device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
-        let errors = kkt.solve(device, self.request(affine.newton, tune("NEFF0", 1.0) as usize))?;
+        let errors = kkt.solve(device, self.request(affine.newton, 1))?;
         self.complete(device, affine)?;
         device.map(point.t.len, |k| {
             let [t, z, dt, dz] = k.loads([point.t, point.z, affine.t, affine.z]);
@@ -107,7 +109,7 @@ impl Workspace<'_> {
             k.store(self.rhs.slice(0..columns), k.load(self.residual.slice(0..columns)) + pulls[0] - pulls[1]);
         })?;
         device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
-        kkt.solve(device, self.request(self.step.newton, tune("NEFF1", 20.0) as usize))
+        kkt.solve(device, self.request(self.step.newton, EFFORT))
     }
 
     /// Solves, into `other`, for a step that also removes the violation at the trial point, which lay at `lengths`.

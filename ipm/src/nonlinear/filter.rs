@@ -1,5 +1,7 @@
 //! Which trial points are acceptable: the rules of Wächter and Biegler, with their constants.
 
+/// The most that one step may multiply the violation by, once that is as large as at the start.
+const VIOLATION_GROWTH: f64 = 10.0;
 /// The share of the violation by which it, or the barrier function, must fall.
 const VIOLATION_MARGIN: f64 = 1e-5;
 const VALUE_MARGIN: f64 = 1e-8;
@@ -69,7 +71,11 @@ impl Origin {
     pub fn is_improved_by(&self, trial: Pair, length: f64) -> bool {
         // A barrier function that rises by five orders of magnitude has left the region that its model describes.
         let soars = trial.value - self.pair.value > 1e5 * self.pair.value.abs().max(10.0);
-        if !(trial.value.is_finite() && trial.violation <= 1e4 * self.first_violation) || soars {
+        if !(trial.value.is_finite()
+            && trial.violation
+                <= (VIOLATION_GROWTH * self.first_violation.max(self.pair.violation)).min(1e4 * self.first_violation))
+            || soars
+        {
             false
         } else if self.is_nearly_feasible() && self.favours_value(length) {
             self.meets_armijo(trial, length)

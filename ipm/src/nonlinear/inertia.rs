@@ -3,8 +3,11 @@
 use pivotless_backend_api::Precision;
 
 use crate::kkt::{Pivots, Shifts};
-use crate::tune;
 
+/// In a run of corrected iterations, one in this many tries without a shift.
+const RETRY_PERIOD: usize = 4;
+/// The static shift, over the square root of epsilon. With paired rows it can be smaller than a convex problem's.
+const STATIC_SHIFT: f64 = 0.01;
 const FIRST_SHIFT: f64 = 1e-4;
 const MAX_SHIFT: f64 = 1e20;
 /// How many iterations keep the dual shift, once the rows have proved dependent.
@@ -19,6 +22,10 @@ pub(super) struct Inertia {
     streak: usize,
     /// How many more iterations shift the multipliers.
     dependent: usize,
+    /// The least shift of the next iteration, after a step that led nowhere.
+    least: f64,
+    /// How far the static shifts are raised.
+    level: i32,
     /// How often this iteration's system could not be solved.
     failures: i32,
 }
@@ -27,23 +34,20 @@ impl Inertia {
     /// Starts an iteration. After a long run of corrections, it is mostly a waste to try without one first.
     pub fn begin(&mut self) {
         (self.last, self.streak) = if self.primal > 0.0 { (self.primal, self.streak + 1) } else { (self.last, 0) };
-        self.primal =
-            if self.streak >= 2 && self.streak % tune("STREAK", 4.0) as usize != 0 { self.last / 3.0 } else { 0.0 };
+        self.primal = if self.streak >= 2 && self.streak % RETRY_PERIOD != 0 { self.last / 3.0 } else { 0.0 };
+        self.primal = self.primal.max(std::mem::take(&mut self.least));
+        self.level = (self.level - 1).max(0);
         (self.dependent, self.failures) = (self.dependent.saturating_sub(1), 0);
     }
 
     pub fn shifts(&self, precision: Precision) -> Shifts {
-        let (rounding, raise) = (4.0 * precision.epsilon, 10f64.powi((self.failures - 1).clamp(0, 2)));
-        Shifts { unstable: tune("NSIG", 0.01) * precision.epsilon.sqrt() * raise, rounding, floor: rounding / 2.0 }
+        let (rounding, raise) = (4.0 * precision.epsilon, 10f64.powf(f64::from(self.level) / 4.0));
+        Shifts { unstable: STATIC_SHIFT * precision.epsilon.sqrt() * raise, rounding, floor: rounding / 2.0 }
     }
 
     /// The shift of the multipliers.
     pub fn dual(&self, barrier: f64, precision: Precision) -> f64 {
-        if self.dependent > 0 {
-            tune("DC", 1.0) * precision.epsilon.sqrt() * barrier.powf(0.25)
-        } else {
-            tune("DC0", 0.0)
-        }
+        if self.dependent > 0 { precision.epsilon.sqrt() * barrier.powf(0.25) } else { 0.0 }
     }
 
     /// Whether the pivots are those of a minimum. Totals count only if none was replaced.
@@ -51,8 +55,27 @@ impl Inertia {
         pivots.excess_negative == Some(0) && pivots.replaced == 0
     }
 
+    /// Shortens the next step, after one of which next to nothing could be used.
+    pub fn distrust(&mut self) {
+        self.least = (100.0 * self.primal).max(1e-8);
+    }
+
+    /// Makes the factorization more stable and less exact, for some iterations. Returns whether there was room to.
+    fn raise_static(&mut self) -> bool {
+        let had_room = self.level < 8;
+        self.level += if had_room { 4 } else { 0 };
+        had_room
+    }
+
+    /// Reacts to pivots that are not right. Too few negative ones, or one that vanished, can only come from rounding.
+    pub fn correct(&mut self, pivots: Pivots) -> bool {
+        let is_rounding =
+            pivots.excess_negative.is_some_and(|excess| excess < 0 || (excess == 0 && pivots.replaced > 0));
+        (is_rounding && self.raise_static()) || self.raise()
+    }
+
     /// Raises the shift of the variables. Returns whether there was room to.
-    pub fn raise(&mut self) -> bool {
+    fn raise(&mut self) -> bool {
         self.primal = match (self.primal, self.last) {
             (0.0, 0.0) => FIRST_SHIFT,
             (0.0, last) => (last / 3.0).max(1e-20),
@@ -66,6 +89,6 @@ impl Inertia {
     pub fn stabilize(&mut self) -> bool {
         self.failures += 1;
         let was_regular = std::mem::replace(&mut self.dependent, DEPENDENT_ITERATIONS) == 0;
-        self.failures <= 4 && (was_regular || self.failures == 2 || self.raise())
+        self.failures <= 4 && (was_regular || (self.failures == 2 && self.raise_static()) || self.raise())
     }
 }

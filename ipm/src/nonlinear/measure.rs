@@ -12,13 +12,18 @@ const DAMPING: f64 = 1e-5;
 /// A multiplier stays within this factor of the barrier over its slack.
 const MULTIPLIER_BAND: f64 = 1e10;
 
+/// A side gives way where its multiplier would be this many times the gradient.
+const MAX_MULTIPLIER: f64 = 1e9;
+
 scalars! {
-    /// Norms and sums of the scaled problem.
+/// Norms and sums of the scaled problem.
     Measures {
         /// The largest violation of a row as the final test sees it, and what all could add to the objective.
         row_error,
         priced_rows,
-        /// The largest primal and dual residuals of the problem being solved, which may be restoration's.
+        /// The size of all rows' terms together.
+row_terms,
+/// The largest primal and dual residuals of the problem being solved, which may be restoration's.
         primal_norm,
         dual_norm,
         /// The largest dual residual over its own column's terms, and the largest term of all.
@@ -81,6 +86,7 @@ impl Workspace<'_> {
             k.max(out.primal_norm, residual.abs());
             k.max(out.row_error, violation.abs() / (k.load(self.scales.slice(0..system.m)) + k.load(self.sizes)));
             k.sum(out.priced_rows, violation * y);
+            k.sum(out.row_terms, k.load(self.sizes) + k.load(s).abs());
         })?;
         device.map(point.v.len, |k| {
             let [v, moves, price] = k.loads([point.v, self.bounds.moves, self.prices]);
@@ -101,18 +107,37 @@ impl Workspace<'_> {
         Ok(device.read(self.measures)?.into_iter().map(Measures::from_array).collect())
     }
 
-    /// Evaluates the point at the given lengths along a step. Rounding never takes it outside its bounds.
+    /// Evaluates the point at the given lengths along a step.
     pub fn try_step(&self, device: &mut dyn Device, step: &Iterate, lengths: &[f64]) -> Result<Vec<Merit>> {
         let (point, (trial, slacks), out, length) =
             (&self.point, self.trial, Merit::on(self.merit), self.scalars.at(4));
         device.upload(length.vector(), lengths)?;
+        let rounding = 64.0 * device.info().precision.epsilon;
         device.map(trial.len, |k| {
             let moved = |from, by| k.load(from) + k.scalar(length) * k.load(by);
             let ([lower, upper], present) = (k.loads(halves(self.bounds.values)), k.loads(halves(self.bounds.present)));
             let (v, t) =
                 (moved(point.v, step.v), [0, 1].map(|side| moved(halves(point.t)[side], halves(step.t)[side])));
-            let v = present[0].select(v.max(lower), v);
-            let (v, damping) = (present[1].select(v.min(upper), v), self.damping(k));
+            // Where a side leaves no interior, its multiplier grows without limit. Such a side gives way a little.
+            let (controls, sides, distances) = (self.controls.1, [lower, upper], self.bounds.distances(k, v));
+            let wanted = k.scalar(controls.barrier) / (MAX_MULTIPLIER * (1.0 + k.load(self.gradient).abs()));
+            let sizes = sides.map(|side| side.abs().max(1.0));
+            let rooms = [0, 1].map(|side| distances[side] + k.scalar(controls.leeway) * sizes[side]);
+            let t = [0, 1].map(|side| {
+                let opened = (10.0 * wanted + 4.0 * rounding * sizes[side]).min(rooms[side]).max(t[side]);
+                let closed =
+                    (0.99 * t[side] + rounding * sizes[side]).lt(distances[side]).select(distances[side], t[side]);
+                present[side].select(t[side].lt(wanted).select(opened, closed), 1.0)
+            });
+            // A side that is no longer near closes again. What was given beyond the present leeway is taken back.
+            let owed =
+                [0, 1].map(|side| present[side] * (t[side] - rooms[side] - rounding * (t[side] + v.abs())).max(0.0));
+            let v = v + (owed[0] - owed[1]);
+            // Rounding alone never takes a variable past a side.
+            let holds = [0, 1]
+                .map(|side| present[side] * (t[side] - distances[side]).lt(rounding * (sides[side].abs() + t[side])));
+            let v = holds[0].select(v.max(lower), v);
+            let (v, damping) = (holds[1].select(v.min(upper), v), self.damping(k));
             k.store(trial, v);
             (0..2).for_each(|side| k.store(halves(slacks)[side], t[side]));
             k.sum(out.logarithms, damping[0] * t[0] + damping[1] * t[1] - (t[0] * t[1]).ln());

@@ -10,8 +10,22 @@ use super::inertia::Inertia;
 use super::measure::{Measures, Merit};
 use super::setup::Setup;
 use super::workspace::Controls;
-use crate::{Settings, Solution, Status, tune};
+use crate::{Settings, Solution, Status};
 
+/// The share of the present residuals, and of the complementarity, that a step's equations may be wrong by.
+const RESIDUAL_ACCURACY: f64 = 1e-3;
+const FLOOR_ACCURACY: f64 = 1e-2;
+/// A step shorter than this is very short, and this many of them in a row call for restoration.
+const SHORT: f64 = 1e-3;
+const MAX_SHORT: usize = 15;
+/// This many steps in a row that change nothing lower the barrier, as if its problem were solved.
+const MAX_IDLE: usize = 4;
+/// The size at which multipliers and the Hessian's shift have run away.
+const RUNAWAY: f64 = 1e10;
+/// Restoration's `elastic` as a share of the violation, the weight of its anchor, and its Gauss-Newton iterations.
+const ELASTICITY: f64 = 1e-4;
+const PROXIMITY: f64 = 1e-3;
+const GAUSS_NEWTON_STEPS: usize = 8;
 /// A point is tested on the host once the device's estimate is within this factor of the tolerance.
 const TEST_MARGIN: f64 = 3.0;
 /// Values past this have diverged.
@@ -26,6 +40,8 @@ const PATIENCE: usize = 25;
 /// Feasibility restoration minimizes the squared violation over twice `elastic`, near where it began.
 pub(super) struct Restoration {
     elastic: f64,
+    /// The iteration at its start.
+    began: usize,
     /// The violation at its start, and the barrier to return to.
     violation: f64,
     barrier: Barrier,
@@ -49,6 +65,11 @@ pub(super) struct Member<'a> {
     first_violation: f64,
     /// The steps in a row that the line search did not approve, or that were too small to judge.
     pub forced: usize,
+    /// Falls each time that a point fails the final test with the barrier at its least.
+    pub tightening: f64,
+    /// The steps in a row that changed the barrier function by next to nothing, and that were cut very short.
+    idle: usize,
+    short: usize,
     /// Whether no step could be found.
     pub is_stuck: bool,
     /// The best point tested, with its objective, its residuals, and how many tolerances it is from optimal.
@@ -75,6 +96,9 @@ impl<'a> Member<'a> {
             filter: Filter::default(),
             first_violation: merit.violation.max(1.0),
             forced: 0,
+            tightening: 1.0,
+            idle: 0,
+            short: 0,
             is_stuck: false,
             best: None,
             record: (f64::INFINITY, 0),
@@ -97,29 +121,30 @@ impl<'a> Member<'a> {
     pub fn least_barrier(&self) -> f64 {
         let scale = self.setup.objective_scale().abs();
         let least = self.barrier.least(self.settings.tolerance * (scale + self.merit.objective.abs()));
-        if self.restoration.is_some() {
-            1e-3 * self.settings.tolerance
-        } else {
-            least.min(0.1 * self.settings.tolerance.sqrt().powf(1.25) * scale)
-        }
+        if self.restoration.is_some() { 1e-3 * self.settings.tolerance } else { least * self.tightening }
     }
 
     pub fn controls(&self) -> Controls {
         let (barrier, measures) = (self.barrier.value, &self.measures);
-        let (share, rows) = (tune("NETA", 1e-3), self.setup.scales.len() as f64);
-        let level =
-            self.barrier.mean_product(measures).max(measures.dual_norm.powi(2).min(1e-4) * tune("LV", 1e-2)).min(1e-2);
+        let (share, rows) = (RESIDUAL_ACCURACY, self.setup.scales.len() as f64);
+        let level = self.barrier.mean_product(measures).max(measures.dual_norm.powi(2).min(1e-4) * 1e-2).min(1e-2);
         Controls {
             barrier,
-            fraction: (1.0 - barrier).clamp(tune("TAUMIN", 0.99), 1.0 - self.precision.epsilon.sqrt()),
+            fraction: (1.0 - barrier).clamp(0.99, 1.0 - self.precision.epsilon.sqrt()),
             objective: f64::from(self.restoration.is_none()),
             elastic: self.restoration.as_ref().map_or(0.0, |restoration| restoration.elastic),
-            proximity: self.restoration.as_ref().map_or(0.0, |_| tune("ZETA", 1e-3) * barrier.sqrt()),
-            primal_shift: self.inertia.primal + tune("DW0", 1e-14),
+            proximity: self.restoration.as_ref().map_or(0.0, |_| PROXIMITY * barrier.sqrt()),
+            // The slack of a row without sides has no other pivot.
+            primal_shift: self.inertia.primal + 45.0 * self.precision.epsilon,
             dual_shift: self.inertia.dual(barrier, self.precision),
             row_accuracy: share * measures.primal_norm.min(self.merit.violation / rows.sqrt()),
             column_accuracy: share * measures.dual_norm,
-            floor_accuracy: tune("NKAPPA", 1e-2) * level.max(self.least_barrier()),
+            floor_accuracy: FLOOR_ACCURACY * level.max(self.least_barrier()),
+            leeway: 0.1 * self.settings.tolerance.min(1e-8) * self.tightening.powi(2),
+            // Gauss-Newton steps are the quicker way to a feasible point, and Newton's to one that proves there is none.
+            curvature: self.restoration.as_ref().map_or(1.0, |restoration| {
+                f64::from(self.iterations >= restoration.began + GAUSS_NEWTON_STEPS && self.iterations % 4 != 0)
+            }),
             corrector: self.corrector,
         }
     }
@@ -128,7 +153,13 @@ impl<'a> Member<'a> {
     pub fn pair(&self, merit: &Merit) -> Pair {
         let barrier = self.barrier.value * merit.logarithms;
         match &self.restoration {
-            None => Pair { violation: merit.violation, value: merit.objective + barrier },
+            None => {
+                let rounding = self.precision.epsilon * self.measures.row_terms;
+                Pair {
+                    violation: if merit.violation <= rounding { 0.0 } else { merit.violation },
+                    value: merit.objective + barrier,
+                }
+            }
             Some(Restoration { elastic, .. }) => Pair {
                 violation: 0.0,
                 value: (merit.squares / elastic + self.controls().proximity * merit.distance) / 2.0 + barrier,
@@ -136,17 +167,30 @@ impl<'a> Member<'a> {
         }
     }
 
+    fn negligible(&self, value: f64) -> f64 {
+        1e-2 * self.precision.epsilon.sqrt() * (value.abs() + self.setup.objective_scale().abs())
+    }
+
     pub fn origin(&self, direction: &Direction) -> Origin {
         let pair = self.pair(&self.merit);
-        let noise =
-            10.0 * self.precision.epsilon * (pair.value.abs() + (self.barrier.value * self.merit.logarithms).abs());
+        let size = pair.value.abs() + (self.barrier.value * self.merit.logarithms).abs();
+        // Cancellation within the objective can hide a gain this small, so a step that promises no more is trusted.
+        let negligible = self.negligible(size);
+        let noise = if direction.slope.abs() <= negligible && self.restoration.is_none() && direction.size < 1e-2 {
+            negligible
+        } else {
+            10.0 * self.precision.epsilon * size
+        };
         Origin { pair, slope: direction.slope, first_violation: self.first_violation, noise }
     }
 
     pub fn accepts(&self, origin: &Origin, trial: &Merit, length: f64) -> bool {
         let pair = self.pair(trial);
         match self.restoration {
-            None => origin.is_improved_by(pair, length) && self.filter.admits(pair),
+            None => {
+                origin.is_improved_by(pair, length)
+                    && self.filter.admits(Pair { value: pair.value - origin.noise, ..pair })
+            }
             Some(_) => origin.meets_armijo(pair, length) && trial.objective.is_finite(),
         }
     }
@@ -158,7 +202,18 @@ impl<'a> Member<'a> {
         } else if self.restoration.is_none() && origin.must_be_remembered(self.pair(&trial), steps[0]) {
             self.filter.add(origin.envelope());
         }
+        let is_idle = (self.pair(&trial).value - origin.pair.value).abs() <= self.negligible(origin.pair.value)
+            && self.is_feasible();
+        self.idle = if is_idle { self.idle + 1 } else { 0 };
+        self.short = if steps[0] < SHORT { self.short + 1 } else { 0 };
         (self.merit, self.steps, self.forced) = (trial, steps, if forced { self.forced + 1 } else { 0 });
+    }
+
+    /// Whether steps have long been very short, or the multipliers have run away: they then swell the Hessian, whose
+    /// correction swells them further.
+    pub fn needs_restoration(&self) -> bool {
+        let runaway = self.setup.scales.len() > 1 && self.inertia.primal.min(self.measures.duals) > RUNAWAY;
+        self.restoration.is_none() && (runaway || (self.short >= MAX_SHORT && !self.is_feasible()))
     }
 
     /// Whether restoration has nothing to gain here.
@@ -168,13 +223,15 @@ impl<'a> Member<'a> {
 
     pub fn begin_restoration(&mut self, origin: &Origin) {
         self.filter.add(origin.envelope());
+        self.short = 0;
         self.barrier.fix(&self.measures, self.least_barrier());
         let (elastic, inner) = (
-            self.measures.primal_norm * tune("EL", 1e-3),
-            self.barrier.monotone(self.barrier.value.max(self.measures.primal_norm).min(tune("RMU", 1e3))),
+            self.measures.primal_norm * ELASTICITY,
+            self.barrier.monotone(self.barrier.value.max(self.measures.primal_norm).min(1e3)),
         );
         let barrier = std::mem::replace(&mut self.barrier, inner);
-        self.restoration = Some(Restoration { elastic, violation: self.merit.violation, barrier });
+        self.restoration =
+            Some(Restoration { elastic, began: self.iterations, violation: self.merit.violation, barrier });
         (self.merit.distance, self.steps, self.inertia, self.forced) = (0.0, [0.0; 2], Inertia::default(), 0);
     }
 
@@ -192,7 +249,9 @@ impl<'a> Member<'a> {
         if is_feasible {
             self.filter.clear();
         }
+        let least = 1e-2 * self.barrier.value;
         (self.barrier, self.inertia, self.forced) = (restoration.barrier, Inertia::default(), 0);
+        self.barrier.value = self.barrier.value.max(least);
         true
     }
 
@@ -208,13 +267,18 @@ impl<'a> Member<'a> {
                 least,
             );
         }
-        let is_solved = !self.barrier.is_free && self.barrier.lower(&measures, columns, least, self.forced >= 2);
+        if self.short >= 3 && self.restoration.is_none() {
+            self.barrier.reopen(&measures);
+        }
+        let is_solved = !self.barrier.is_free
+            && self.barrier.lower(&measures, columns, least, self.forced >= 2 || self.idle >= MAX_IDLE);
         if self.restoration.is_none() && (self.barrier.is_free || self.barrier.value != before) {
             self.filter.clear();
+            self.idle = 0;
         }
 
         let error = self.estimate().worst();
-        if error < 0.5 * self.record.0 && self.restoration.is_none() {
+        if !(0.5 * self.record.0..1e3 * self.record.0).contains(&error) && self.restoration.is_none() {
             self.record = (error, self.iterations);
         }
         let idles = error <= self.settings.acceptable() && self.iterations > self.record.1 + PATIENCE;
@@ -256,6 +320,8 @@ impl<'a> Member<'a> {
         }
         if distance <= 1.0 {
             self.status = Some(Status::Optimal);
+        } else if self.estimate().worst() <= tolerance && self.barrier.value <= 2.0 * self.least_barrier() {
+            self.tightening = (0.1 * self.tightening).max(1e-8);
         }
     }
 

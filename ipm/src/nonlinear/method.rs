@@ -11,8 +11,10 @@ use super::setup::Setup;
 use super::workspace::Workspace;
 use crate::batch::{active, narrow, only};
 use crate::kkt::{Kkt, Shifts, Structure};
-use crate::{Monitor, Progress, Result, Settings, Solution, Statistics, Status, tune};
+use crate::{Monitor, Progress, Result, Settings, Solution, Statistics, Status};
 
+/// Mehrotra's second-order term is used where the affine step cuts complementarity to this share.
+const USEFUL_PROBE: f64 = 0.7;
 /// A system whose equations are this many times less exact than was asked counts as not solved.
 const TOLERATED_ERROR: f64 = 3e2;
 
@@ -45,7 +47,7 @@ pub(super) fn run(
     let mut method = Method { functions: &functions, work, kkt, members: members.collect() };
     method.write_controls(device)?;
     method.work.evaluate_first(device)?;
-    if program.rows() > 0 && tune("LSY", 1.0) > 0.0 {
+    if program.rows() > 0 {
         let shifts = method.shifts(device);
         method.work.estimate_multipliers(device, &mut method.kkt, &shifts)?;
     }
@@ -117,21 +119,33 @@ impl Method<'_> {
         if !wanted.is_empty() {
             let mut points = self.work.points(device)?;
             for (index, end) in wanted {
+                let tightening = self.members[index].tightening;
                 self.members[index].test(self.functions, std::mem::take(&mut points[index]));
+                moved[index] |= self.members[index].tightening < tightening;
                 self.members[index].status = self.members[index].status.or(end);
             }
         }
-        // Restoration's residuals depend on its barrier.
+        // Restoration's residuals depend on its barrier, and less leeway moves the point.
         only(
             device,
             |index| moved[index],
-            |device| self.write_controls(device).and_then(|()| Ok(self.work.measure(device)?)),
+            |device| {
+                self.write_controls(device)?;
+                let merits = self.work.try_step(device, &self.work.step, &vec![0.0; moved.len()])?;
+                self.work.accept(device, moved.iter().map(|_| [0.0; 2]))?;
+                let measures = self.work.measure(device)?;
+                active(device).into_iter().for_each(|index| {
+                    (self.members[index].merit, self.members[index].measures) = (merits[index], measures[index])
+                });
+                Ok(())
+            },
         )
         .map(drop)
     }
 
     /// Factors and solves for the step, with more regularization for each member until that succeeds.
     fn find_step(&mut self, device: &mut dyn Device) -> Result<()> {
+        self.write_controls(device)?;
         self.work.evaluate_hessian(device)?;
         active(device).into_iter().for_each(|index| self.members[index].inertia.begin());
         let mut pending = vec![true; self.members.len()];
@@ -159,9 +173,9 @@ impl Method<'_> {
                             (&mut self.members[index], errors.as_ref().map_or(f64::INFINITY, |errors| errors[index]));
                         let is_right = Inertia::is_right(pivots[index]);
                         pending[index] = if is_right {
-                            error > tune("NTERR", TOLERATED_ERROR) && member.inertia.stabilize()
+                            error > TOLERATED_ERROR && member.inertia.stabilize()
                         } else {
-                            member.inertia.raise()
+                            member.inertia.correct(pivots[index])
                         };
                         member.is_stuck = !(is_right && error.is_finite());
                     }
@@ -185,14 +199,14 @@ impl Method<'_> {
                 let (_, products) = self.work.probe(device, &mut self.kkt)?;
                 for index in active(device) {
                     let member = &mut self.members[index];
-                    member.barrier.choose(&member.measures, products[index], member.least_barrier());
-                    member.corrector = if products[index] < tune("CRAT", 0.7) * member.measures.complementarity
-                        && member.inertia.primal == 0.0
-                    {
-                        tune("CORR", 1.0)
-                    } else {
-                        0.0
-                    };
+                    member.barrier.choose(
+                        &member.measures,
+                        products[index],
+                        member.least_barrier(),
+                        member.inertia.primal > 0.0,
+                    );
+                    let is_useful = products[index] < USEFUL_PROBE * member.measures.complementarity;
+                    member.corrector = f64::from(is_useful && member.inertia.primal == 0.0);
                 }
                 Ok(())
             },

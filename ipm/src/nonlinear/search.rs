@@ -6,13 +6,17 @@ use super::direction::Direction;
 use super::filter::Origin;
 use super::measure::Merit;
 use super::method::Method;
+use crate::Result;
 use crate::batch::{active, only};
-use crate::{Result, tune};
 
+/// A step of which less than this share could be used makes the next one more cautious.
+const USELESS: f64 = 1e-6;
+/// The multipliers of the sides step at most this many times as far as the values, or they swell while those stand.
+const DUAL_LEAD: f64 = 10.0;
 const MAX_CORRECTIONS: usize = 4;
 /// Corrections go on while each cuts the violation to this share.
 const CORRECTION_GAIN: f64 = 0.99;
-/// The shortest step that is ever tried.
+/// The smallest relative change of the point that is ever tried.
 const SHORTEST: f64 = 1e-14;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,16 +62,28 @@ impl Method<'_> {
         self.correct(device, &mut searches)?;
         while self.backtrack(device, &mut searches)? {}
 
-        let failed: Vec<bool> = searches.iter().map(|search| search.stage == Stage::Failed).collect();
+        let failed: Vec<bool> = searches
+            .iter()
+            .zip(&self.members)
+            .map(|(search, member)| search.stage == Stage::Failed || member.needs_restoration())
+            .collect();
         only(
             device,
             |index| !failed[index],
             |device| {
                 for index in active(device) {
                     let Search { stage, origin, direction, length, trial } = searches[index];
+                    if length * direction.size < SHORTEST && direction.size > 1e-8
+                        || length < USELESS * direction.primal
+                    {
+                        self.members[index].inertia.distrust();
+                    }
                     self.members[index].take(&origin, trial, [length, direction.dual], stage == Stage::Forced);
                 }
-                Ok(self.work.accept(device, searches.iter().map(|search| [search.length, search.direction.dual]))?)
+                Ok(self.work.accept(
+                    device,
+                    searches.iter().map(|search| [search.length, search.direction.dual.min(DUAL_LEAD * search.length)]),
+                )?)
             },
         )?;
         only(
@@ -145,7 +161,7 @@ impl Method<'_> {
         let mut going: Vec<bool> = searches.iter().zip(&self.members).map(wants).collect();
         let (mut lengths, mut violations): (Vec<f64>, Vec<f64>) =
             searches.iter().map(|search| (search.length, search.trial.violation)).unzip();
-        for _ in 0..tune("SOC", MAX_CORRECTIONS as f64) as usize {
+        for _ in 0..MAX_CORRECTIONS {
             let chosen = going.clone();
             only(
                 device,
@@ -191,15 +207,13 @@ impl Method<'_> {
             }
             search.length /= 2.0;
             again[index] = true;
-            if search.length >= search.origin.shortest().max(SHORTEST) {
-            } else if search.stage == Stage::Forced {
-                search.length = 0.0;
-            } else if member.restoration.is_none() && !member.is_feasible() {
+            let restores = member.restoration.is_none() && !member.is_feasible();
+            let shortest = if restores { search.origin.shortest() } else { 0.0 };
+            if search.length >= shortest && search.length * search.direction.size >= SHORTEST {
+            } else if restores {
                 (search.stage, again[index]) = (Stage::Failed, false);
             } else {
-                // Rounding, not the step, is the likely fault where there is nothing to restore.
-                (search.stage, search.length) =
-                    (Stage::Forced, if member.restoration.is_none() { search.direction.primal } else { SHORTEST });
+                (search.stage, search.length) = (Stage::Forced, 0.0);
             }
         }
         Ok(only(device, |index| again[index], |device| self.try_lengths(device, searches))?.is_some())

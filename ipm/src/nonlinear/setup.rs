@@ -2,7 +2,7 @@
 
 use pivotless_model::{Functions, Instance, Order, Point, Sides};
 
-use crate::{Error, Result, tune};
+use crate::{Error, Result};
 
 /// The objective and each row are scaled down until no derivative at the start is larger than this.
 const MAX_GRADIENT: f64 = 100.0;
@@ -77,8 +77,7 @@ impl<'a> Setup<'a> {
 }
 
 fn inside(value: f64, (lower, upper): (f64, f64)) -> f64 {
-    let push = tune("PUSH", PUSH);
-    let margin = |side: f64| if side.is_finite() { push * side.abs().max(1.0).min(upper - lower) } else { 0.0 };
+    let margin = |side: f64| if side.is_finite() { PUSH * side.abs().max(1.0).min(upper - lower) } else { 0.0 };
     value.max(lower + margin(lower)).min(upper - margin(upper))
 }
 

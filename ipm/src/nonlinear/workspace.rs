@@ -31,7 +31,11 @@ scalars! {
         row_accuracy,
         column_accuracy,
         floor_accuracy,
-        /// The weight of Mehrotra's second-order term.
+        /// 1, or 0 where the rows' curvature is left out of the Hessian.
+curvature,
+/// How far a side may give way, relative to its size.
+leeway,
+/// The weight of Mehrotra's second-order term.
         corrector,
     }
 }
@@ -177,7 +181,9 @@ impl<'a> Workspace<'a> {
         let (m, values) = (self.system.m, self.system.hessian_values);
         let ((row_weights, objective_weight), (row_scales, objective_scale)) =
             (self.functions.weights.split(m), self.scales.split(m));
-        device.map(m, |k| k.store(row_weights, -k.load(self.point.y) * k.load(row_scales)))?;
+        device.map(m, |k| {
+            k.store(row_weights, -k.scalar(self.controls.1.curvature) * k.load(self.point.y) * k.load(row_scales))
+        })?;
         device.map(1, |k| k.store(objective_weight, k.scalar(self.controls.1.objective) * k.load(objective_scale)))?;
         self.evaluate(device, Order::Second, values)?;
         let large = device.info().precision.large();
