@@ -5,6 +5,7 @@
 
 mod dense;
 mod factor;
+mod packed;
 mod plan;
 mod solve;
 mod update;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use pivotless_sparse_ldl::{Lists, NONE, Symbolic};
 
 /// Wider supernodes are cut into panels: wide enough for full-speed products, narrow enough to waste little.
-pub(super) const MAX_WIDTH: usize = 160;
+pub(super) const MAX_WIDTH: usize = 256;
 /// The rows of a large panel that one thread takes at a time.
 const CHUNK_ROWS: usize = 288;
 /// The tree is cut into about this many bundles, whatever the number of threads.

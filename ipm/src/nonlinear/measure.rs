@@ -21,8 +21,9 @@ scalars! {
         /// The largest violation of a row as the final test sees it, and what all could add to the objective.
         row_error,
         priced_rows,
-        /// The size of all rows' terms together.
+        /// The size of all rows' terms together, and weighted by their multipliers.
 row_terms,
+priced_terms,
 /// The largest primal and dual residuals of the problem being solved, which may be restoration's.
         primal_norm,
         dual_norm,
@@ -59,7 +60,8 @@ impl Measures {
         Residuals {
             primal: self.row_error,
             dual: self.dual_norm / (scale.abs() + self.dual_size),
-            gap: (self.complementarity + self.priced_rows.abs()) / (scale.abs() + objective.abs()),
+            gap: (self.complementarity + (self.priced_rows.abs() - f64::EPSILON * self.priced_terms).max(0.0))
+                / (scale.abs() + objective.abs()),
         }
     }
 }
@@ -86,6 +88,7 @@ impl Workspace<'_> {
             k.max(out.primal_norm, residual.abs());
             k.max(out.row_error, violation.abs() / (k.load(self.scales.slice(0..system.m)) + k.load(self.sizes)));
             k.sum(out.priced_rows, violation * y);
+            k.sum(out.priced_terms, k.load(self.sizes) * y.abs());
             k.sum(out.row_terms, k.load(self.sizes) + k.load(s).abs());
         })?;
         device.map(point.v.len, |k| {

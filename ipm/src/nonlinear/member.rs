@@ -154,7 +154,7 @@ impl<'a> Member<'a> {
         let barrier = self.barrier.value * merit.logarithms;
         match &self.restoration {
             None => {
-                let rounding = self.precision.epsilon * self.measures.row_terms;
+                let rounding = 4.0 * self.precision.epsilon * self.measures.row_terms;
                 Pair {
                     violation: if merit.violation <= rounding { 0.0 } else { merit.violation },
                     value: merit.objective + barrier,
@@ -181,6 +181,8 @@ impl<'a> Member<'a> {
         } else {
             10.0 * self.precision.epsilon * size
         };
+        // Rounding in the rows moves the barrier function too, by as much as their multipliers weigh.
+        let noise = noise + self.precision.epsilon * self.measures.priced_terms;
         Origin { pair, slope: direction.slope, first_violation: self.first_violation, noise }
     }
 
