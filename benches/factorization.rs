@@ -1,6 +1,7 @@
 //! Refactorization and solve on the CPU, beside faer's sparse LDLᵀ with the same ordering and threads.
 //!
 //! `cargo bench --bench factorization -- [FILE.mps ...]` runs grids, and the KKT matrices of each linear program.
+//! `ONLY=text` keeps the matrices with that text in their names.
 
 use std::error::Error;
 use std::num::NonZeroUsize;
@@ -29,8 +30,9 @@ fn main() -> Outcome<()> {
     }
     println!("| matrix | rows | Mflop | threads | refactor ms | faer | ratio | solve ms | faer | ratio |");
     println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
-    let cores = std::thread::available_parallelism()?.get();
-    for (name, matrix) in &matrices {
+    let only = std::env::var("ONLY").unwrap_or_default();
+let cores = std::thread::available_parallelism()?.get();
+    for (name, matrix) in matrices.iter().filter(|(name, _)| name.contains(&only)) {
         let symbolic = matrix.analyze(Method::Auto);
         for count in if cores > 1 { vec![1, cores] } else { vec![1] } {
             let threads = Threads::new(NonZeroUsize::new(count))?;

@@ -22,7 +22,23 @@ impl Buffer {
         // SAFETY: the layout is not empty.
         let start =
             if len == 0 { Some(NonNull::dangling()) } else { NonNull::new(unsafe { alloc_zeroed(layout) }.cast()) };
-        Ok(Self(NonNull::slice_from_raw_parts(start.ok_or(out_of_memory)?, len)))
+        let buffer = Self(NonNull::slice_from_raw_parts(start.ok_or(out_of_memory)?, len));
+        #[cfg(target_os = "linux")]
+        buffer.ask_for_huge_pages();
+        Ok(buffer)
+    }
+
+    /// Strided reads of a large factor otherwise spend much of their time in address translation.
+    #[cfg(target_os = "linux")]
+    fn ask_for_huge_pages(&self) {
+        const HUGE_PAGE: usize = 2 << 20;
+        let start = self.0.cast::<u8>().as_ptr();
+        let skipped = start.align_offset(HUGE_PAGE);
+        let bytes = (8 * self.len()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+        if bytes > 0 {
+            // SAFETY: the range lies within the buffer, and this advice changes none of its contents.
+            unsafe { libc::madvise(start.add(skipped).cast(), bytes, libc::MADV_HUGEPAGE) };
+        }
     }
 
     pub fn len(&self) -> usize {

@@ -54,6 +54,13 @@ pub(super) fn room(rows: usize, depth: usize) -> usize {
 unsafe fn pack<T: Pod>(block: Block, packed: &mut [f64], convert: impl Fn(T, usize) -> T) {
     let height = size_of::<T>() / size_of::<f64>();
     for column in 0..block.columns {
+        // The runs are too short for the processor to see the next one coming.
+        #[cfg(target_arch = "x86_64")]
+        for row in (0..block.rows).step_by(8) {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            // SAFETY: the element lies in the block, and every x86-64 processor has the instruction.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(block.at(row, (column + 4).min(block.columns - 1)).cast()) };
+        }
         // SAFETY: the column lies in the block; the rest is passed on from the caller.
         let groups = unsafe { std::slice::from_raw_parts(block.at(0, column), block.rows) }.chunks_exact(height);
         let mut put = |group: usize, values: T| {

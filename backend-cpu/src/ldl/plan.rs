@@ -7,7 +7,7 @@ use pivotless_sparse_ldl::{Lists, NONE, Symbolic};
 /// Wider supernodes are cut into panels: wide enough for full-speed products, narrow enough to waste little.
 pub(super) const MAX_WIDTH: usize = 256;
 /// The rows of a large panel that one thread takes at a time.
-const CHUNK_ROWS: usize = 288;
+const CHUNK_ROWS: usize = 384;
 /// The tree is cut into about this many bundles, whatever the number of threads.
 const BUNDLES: f64 = 48.0;
 /// The least work, in flops, that is handed to another thread.
@@ -57,7 +57,7 @@ impl Panel {
     }
 
     pub fn chunk(&self, index: usize) -> Range<usize> {
-        let rows = (self.height() - self.width()).div_ceil(self.chunks()).next_multiple_of(12);
+        let rows = (self.height() - self.width()).div_ceil(self.chunks()).next_multiple_of(8);
         let edge = |index: usize| self.height().min(self.width() + index * rows);
         edge(index)..edge(index + 1)
     }

@@ -1,0 +1,80 @@
+//! The command's contract: its JSON, its files and its exit codes.
+#![cfg(all(feature = "cli", feature = "cpu"))]
+
+use std::fs;
+use std::process::Command;
+
+use serde_json::Value;
+
+fn run(arguments: &[&str]) -> (i32, String, String) {
+    let output = Command::new(env!("CARGO_BIN_EXE_pivotless")).args(arguments).output().unwrap();
+    (output.status.code().unwrap(), String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap())
+}
+
+#[test]
+fn json_is_one_line_with_every_promised_field() {
+    let (code, output, log) = run(&["solve", "examples/bakery.mps", "--json", "--no-presolve", "--threads", "1"]);
+    assert_eq!((code, output.lines().count()), (0, 1));
+    let result: Value = serde_json::from_str(&output).unwrap();
+    assert_eq!(log.lines().count() as u64, result["iterations"].as_u64().unwrap() + 3);
+    assert_eq!([&result["status"], &result["backend"], &result["precision"]], ["optimal", "cpu", "f64"]);
+    let groups = [
+        ("residuals", "primal dual gap"),
+        ("seconds", "read solve presolve analyze compile derivatives factor"),
+        ("factor", "nonzeros flops span levels count dispatches solve_dispatches"),
+        ("counters", "kernels dispatches syncs bytes_up bytes_down peak_bytes"),
+    ];
+    for (group, fields) in groups {
+        fields.split(' ').for_each(|field| assert!(result[group][field].is_number(), "{group}.{field}"));
+    }
+}
+
+#[test]
+fn a_solution_file_has_values_names_and_a_grid() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("answer.json");
+    assert_eq!(run(&["solve", "examples/five_towns.m", "--solution", path.to_str().unwrap()]).0, 0);
+    let solution: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
+    let lengths = ["x", "z", "x_names", "y", "y_names"].map(|key| solution[key].as_array().unwrap().len());
+    assert_eq!(lengths, [36, 36, 36, 46, 46]);
+    assert_eq!((&solution["format_version"], &solution["x_names"][5]), (&1.into(), &"vm[0]".into()));
+    assert_eq!(solution["grid"]["buses"][0]["vm_pu"], solution["x"][5]);
+}
+
+#[test]
+fn exit_codes_tell_the_kind_of_failure() {
+    let bakery = "examples/bakery.mps";
+    let cases: [(&[&str], i32, &str); 8] = [
+        (&["tests/cases/no-rows-unbounded.mps"], 0, ""),
+        (&[bakery, "--max-iter", "1"], 1, ""),
+        (&["missing.mps"], 2, "missing.mps: cannot open"),
+        (&["README.md"], 2, "must end in"),
+        (&["cops:kite:10"], 2, "no such COPS model"),
+        (&[bakery, "--tol", "-1"], 2, "tolerance"),
+        (&[bakery, "--solution", "no/such/folder/answer.json"], 2, "cannot write"),
+        (&[bakery, "--backend", "wgpu", "--device", "no such card"], 3, "no device matches"),
+    ];
+    for (arguments, expected, cause) in cases {
+        let (code, _, log) = run(&[&["solve"], arguments].concat());
+        assert!(code == expected && log.contains(cause), "{arguments:?} gave {code}: {log}");
+    }
+}
+
+#[test]
+fn a_bad_file_gets_its_line_and_no_file_is_lost() {
+    let folder = tempfile::tempdir().unwrap();
+    let [model, answer] = ["bad.MPS", "answer.json"].map(|name| folder.path().join(name).to_str().unwrap().to_string());
+    fs::write(&model, "NAME\nROWS\n N cost\nCOLUMNS\n x cost one\nENDATA\n").unwrap();
+    fs::write(&answer, "earlier").unwrap();
+    let (code, _, log) = run(&["solve", &model, "--solution", &answer]);
+    assert!(code == 2 && log.contains("line 5: 'one' is not a number"), "{log}");
+    assert_eq!(fs::read_to_string(&answer).unwrap(), "earlier");
+    assert!(run(&["solve", &model, "--solution", &model]).2.contains("would overwrite the input"));
+}
+
+#[test]
+fn devices_are_listed() {
+    let listing: Value = serde_json::from_str(&run(&["devices", "--json"]).1).unwrap();
+    let has = |backend: &str| listing["devices"].as_array().unwrap().iter().any(|device| device["backend"] == backend);
+    assert!(has("cpu") && has("wgpu") == cfg!(feature = "wgpu"));
+}

@@ -1,0 +1,94 @@
+//! Linear and quadratic programs with known answers, on every backend and in every KKT form.
+
+mod common;
+
+use std::ops::ControlFlow;
+
+use common::{assert_near, on_each_backend, read};
+use pivotless::{Form, Problem, Settings, Status};
+
+#[test]
+fn the_bakery_has_its_values_and_sensitivities() {
+    let problem = Problem::read("examples/bakery.mps").unwrap();
+    for mut settings in on_each_backend() {
+        for form in [None, Some(Form::Full), Some(Form::Augmented), Some(Form::Primal), Some(Form::Dual)] {
+            settings.kkt = form;
+            let solution = problem.solve(&settings).unwrap();
+            assert_eq!((solution.status, solution.report.backend), (Status::Optimal, settings.backend.name()));
+            assert!(form.is_none() || solution.report.kkt == form);
+            assert_near(&[solution.objective], &[1260.0], 1e-8);
+            assert_near(&[solution.x, solution.y, solution.z].concat(), &[168.0, 200.0, 40.0, 5.0, 26.0, 0.0, 0.0, 0.0, 3.5], 1e-5);
+        }
+    }
+}
+
+#[test]
+fn awkward_files_get_their_known_answers() {
+    let cases = [
+        ("all-fixed.mps", 7.0),
+        ("dependent-rows.mps", 4.0),
+        ("huge-bounds.qps", -1.125),
+        ("marker-no-bounds.mps", -3.5),
+        ("max-constant.mps", 17.0),
+        ("negative-range.mps", 3.0),
+        ("windows-notepad.mps", -8.0),
+    ];
+    for settings in on_each_backend() {
+        for (name, objective) in cases {
+            let solution = Problem::read(format!("tests/cases/{name}")).unwrap().solve(&settings).unwrap();
+            assert_eq!(solution.status, Status::Optimal, "{name}");
+            assert_near(&[solution.objective], &[objective], 1e-7);
+        }
+    }
+}
+
+#[test]
+fn infeasible_and_unbounded_come_with_rays() {
+    let clash = "NAME\nROWS\n N c\n G low\n L high\nCOLUMNS\n x c -1 low 1\n x high 1\n y c -1\nRHS\n r low 2 high 1\nBOUNDS\n FR b x\nENDATA\n";
+    for settings in on_each_backend() {
+        // The objective could fall for ever, but no point is feasible.
+        let solution = read(".mps", clash).unwrap().solve(&settings).unwrap();
+        assert_eq!(solution.status, Status::Infeasible);
+        assert_near(&solution.ray.unwrap(), &[1.0, -1.0], 1e-7);
+
+        let solution = Problem::read("tests/cases/no-rows-unbounded.mps").unwrap().solve(&settings).unwrap();
+        let ray = solution.ray.unwrap();
+        assert!(solution.status == Status::Unbounded && 2.0 * ray[0] + ray[1] < 0.0 && ray[1] >= 0.0);
+    }
+}
+
+#[test]
+fn a_large_solution_is_not_taken_for_infeasibility() {
+    let far = "NAME\nROWS\n N c\n G r\nCOLUMNS\n x c 1 r 1e-3\nRHS\n r r 1e9\nBOUNDS\n FR b x\nENDATA\n";
+    let solution = read(".mps", far).unwrap().solve(&Settings::default()).unwrap();
+    assert_eq!(solution.status, Status::Optimal);
+    assert_near(&solution.x, &[1e12], 1e-7);
+}
+
+#[test]
+fn a_problem_with_nothing_in_it_is_optimal() {
+    for settings in on_each_backend() {
+        let solution = read(".mps", "NAME\nROWS\n N c\nCOLUMNS\nRHS\n r c -3\nENDATA\n").unwrap().solve(&settings).unwrap();
+        assert_eq!((solution.status, solution.objective), (Status::Optimal, 3.0));
+    }
+}
+
+#[test]
+fn a_nonconvex_objective_gets_a_local_minimum_and_not_its_saddle() {
+    let saddle = "NAME\nROWS\n N c\nCOLUMNS\n x c 0.1\n y c 0\nBOUNDS\n LO b x -1\n UP b x 1\n LO b y -1\n UP b y 1\nQUADOBJ\n x x 1\n y y 1\n x y 3\nENDATA\n";
+    let solution = read(".qps", saddle).unwrap().solve(&Settings::default()).unwrap();
+    assert_eq!(solution.status, Status::Optimal);
+    assert_near(&[solution.x[0] * solution.x[1]], &[-1.0], 1e-6);
+}
+
+#[test]
+fn limits_and_the_monitor_end_a_solve() {
+    let (problem, mut settings) = (Problem::read("examples/bakery.mps").unwrap(), Settings::default());
+    let stop = |progress: &pivotless::Progress| if progress.iteration == 2 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    let solution = problem.solve_with(&settings, stop).unwrap();
+    assert_eq!((solution.status, solution.iterations, solution.x.len()), (Status::Interrupted, 2, 3));
+    settings.max_iterations = 1;
+    assert_eq!(problem.solve(&settings).unwrap().status, Status::IterationLimit);
+    settings.time_limit = Some(std::time::Duration::ZERO);
+    assert_eq!(problem.solve(&settings).unwrap().status, Status::TimeLimit);
+}
