@@ -31,7 +31,7 @@ fn main() -> Outcome<()> {
     println!("| matrix | rows | Mflop | threads | refactor ms | faer | ratio | solve ms | faer | ratio |");
     println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
     let only = std::env::var("ONLY").unwrap_or_default();
-let cores = std::thread::available_parallelism()?.get();
+    let cores = std::thread::available_parallelism()?.get();
     for (name, matrix) in matrices.iter().filter(|(name, _)| name.contains(&only)) {
         let symbolic = matrix.analyze(Method::Auto);
         for count in if cores > 1 { vec![1, cores] } else { vec![1] } {

@@ -19,7 +19,7 @@ pub struct DeviceEntry {
     pub name: String,
     /// The interface and driver that it is reached through.
     pub driver: String,
-    /// Its arithmetic, or `None` if it has none that the solver can use.
+    /// Its arithmetic, or `None` if the solver cannot use the device.
     pub precision: Option<&'static str>,
     /// Whether it is a real GPU, and not the CPU or software that imitates one.
     pub gpu: bool,
@@ -28,6 +28,30 @@ pub struct DeviceEntry {
 /// Lists the devices of every backend in this build. It loads the GPU drivers.
 pub fn devices() -> Vec<DeviceEntry> {
     [Backend::Cpu, Backend::Cuda, Backend::Wgpu].into_iter().flat_map(list).collect()
+}
+
+/// One of the libraries that the CUDA backend loads at run time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CudaPart {
+    /// `driver`, `NVRTC` or `cuDSS`.
+    pub name: &'static str,
+    /// Whether it was found and can be used.
+    pub found: bool,
+    /// What was found, or how to get it.
+    pub detail: String,
+}
+
+/// Looks for the libraries that the CUDA backend needs. There are none in a build without it.
+pub fn cuda_parts() -> Vec<CudaPart> {
+    #[cfg(feature = "cuda")]
+    return Vec::from(pivotless_backend_cuda::parts().map(|(name, outcome)| CudaPart {
+        name,
+        found: outcome.is_ok(),
+        detail: outcome.unwrap_or_else(|error| error.to_string()),
+    }));
+    #[cfg(not(feature = "cuda"))]
+    Vec::new()
 }
 
 fn list(backend: Backend) -> Vec<DeviceEntry> {
@@ -48,6 +72,20 @@ fn list(backend: Backend) -> Vec<DeviceEntry> {
                 gpu: adapter.is_gpu(),
             };
             pivotless_backend_wgpu::adapters().into_iter().enumerate().map(entry).collect()
+        }
+        #[cfg(feature = "cuda")]
+        Backend::Cuda => {
+            let cards = pivotless_backend_cuda::cards().unwrap_or_default();
+            let is_usable = !cards.is_empty() && cuda_parts().iter().all(|part| part.found);
+            let entry = |(index, card): (usize, pivotless_backend_cuda::Card)| DeviceEntry {
+                backend,
+                index,
+                driver: format!("CUDA, sm_{}, {} MiB", card.capability, card.bytes >> 20),
+                precision: is_usable.then_some("f64"),
+                gpu: true,
+                name: card.name,
+            };
+            cards.into_iter().enumerate().map(entry).collect()
         }
         _ => Vec::new(),
     }
@@ -109,6 +147,13 @@ pub(crate) fn with_device<T: Send>(
             use pivotless_backend_wgpu::{Adapter, Options, WgpuDevice};
             let device = Adapter::at(index).and_then(|adapter| WgpuDevice::open(&adapter, Options::default()));
             work(&mut device.map_err(Error::from_device)?)
+        }
+        #[cfg(feature = "cuda")]
+        Backend::Cuda => {
+            if settings.ordering == crate::Ordering::Amd {
+                log::warn!("cuDSS is always given the METIS ordering, so AMD is not used");
+            }
+            work(&mut pivotless_backend_cuda::CudaDevice::open(index).map_err(Error::from_device)?)
         }
         _ => Err(Error::Device(format!("this build has no {} backend", backend.name()))),
     }

@@ -9,7 +9,7 @@
 //! # Ok::<(), pivotless::Error>(())
 //! ```
 //!
-//! The features `cpu` and `wgpu` each add a backend, and `cli` adds the command. Nothing is printed: warnings go to
+//! The features `cpu`, `wgpu` and `cuda` each add a backend, and `cli` adds the command. Nothing is printed: warnings go to
 //! the [`log`] crate.
 
 mod devices;
@@ -20,7 +20,7 @@ mod settings;
 mod solution;
 mod solve;
 
-pub use devices::{DeviceEntry, devices};
+pub use devices::{CudaPart, DeviceEntry, cuda_parts, devices};
 pub use error::Error;
 pub use pivotless_ipm::{Form, Progress, Status};
 pub use pivotless_model::{Constraints, Expr, Model, Parameters, Residuals, Values, Variables};

@@ -14,7 +14,13 @@ fn devices() -> Vec<Box<dyn Device>> {
     vec![
         Box::new(CpuDevice::new(Threads::new(None).unwrap())),
         #[cfg(feature = "wgpu")]
-        Box::new(pivotless_backend_wgpu::WgpuDevice::open(&pivotless_backend_wgpu::Adapter::at(0).unwrap(), Default::default()).unwrap()),
+        Box::new(
+            pivotless_backend_wgpu::WgpuDevice::open(
+                &pivotless_backend_wgpu::Adapter::at(0).unwrap(),
+                Default::default(),
+            )
+            .unwrap(),
+        ),
     ]
 }
 
@@ -41,25 +47,42 @@ fn program(pattern: u64, numbers: u64, is_quadratic: bool) -> (QuadraticProgram,
     let (shape, random) = (&mut SmallRng::seed_from_u64(pattern), &mut SmallRng::seed_from_u64(numbers));
     let (n, m) = (shape.random_range(1..40), shape.random_range(1..30));
     let (mut entries, mut squares) = (sprs::TriMatI::<f64, u32>::new((m, n)), sprs::TriMatI::<f64, u32>::new((n, n)));
-    (0..3 * n).for_each(|_| entries.add_triplet(shape.random_range(0..m), shape.random_range(0..n), random.random_range(-2.0..2.0)));
+    (0..3 * n).for_each(|_| {
+        entries.add_triplet(shape.random_range(0..m), shape.random_range(0..n), random.random_range(-2.0..2.0))
+    });
     for column in (1..n).filter(|_| is_quadratic && shape.random()) {
-        [(column, column, 1.0), (column - 1, column - 1, 1.0), (column, column - 1, -1.0)].into_iter().for_each(|(i, j, value)| squares.add_triplet(i, j, value));
+        [(column, column, 1.0), (column - 1, column - 1, 1.0), (column, column - 1, -1.0)]
+            .into_iter()
+            .for_each(|(i, j, value)| squares.add_triplet(i, j, value));
     }
     let (matrix, hessian): (Matrix, Matrix) = (entries.to_csc(), squares.to_csc());
     let x: Vec<f64> = (0..n).map(|_| random.random_range(-5.0..5.0)).collect();
     let (bounds, z): (Vec<_>, Vec<f64>) = x.iter().map(|&x| sides_around(x, random)).unzip();
     let (bounds, rows) = (bounds.into_iter().collect(), vec![(0.0, 0.0); m].into_iter().collect());
-    let mut program = QuadraticProgram { sense: Sense::Minimize, offset: 1.0, cost: vec![], hessian, matrix, bounds, rows };
-    let (rows, y): (Vec<_>, Vec<f64>) = program.activity(&x).0.into_iter().map(|value| sides_around(value, random)).unzip();
+    let mut program =
+        QuadraticProgram { sense: Sense::Minimize, offset: 1.0, cost: vec![], hessian, matrix, bounds, rows };
+    let (rows, y): (Vec<_>, Vec<f64>) =
+        program.activity(&x).0.into_iter().map(|value| sides_around(value, random)).unzip();
     program.rows = rows.into_iter().collect();
-    program.cost = program.prices(&y).0.iter().zip(z).zip(program.curvature(&x)).map(|((price, z), curvature)| price + z - curvature).collect();
+    program.cost = program
+        .prices(&y)
+        .0
+        .iter()
+        .zip(z)
+        .zip(program.curvature(&x))
+        .map(|((price, z), curvature)| price + z - curvature)
+        .collect();
     let objective = program.objective(&x);
     (program, objective)
 }
 
 fn assert_solved(solution: &Solution, objective: f64) {
     assert_eq!(solution.status, Status::Optimal);
-    assert!((solution.objective - objective).abs() <= 1e-6 * (1.0 + objective.abs()), "{} is not {objective}", solution.objective);
+    assert!(
+        (solution.objective - objective).abs() <= 1e-6 * (1.0 + objective.abs()),
+        "{} is not {objective}",
+        solution.objective
+    );
 }
 
 #[test]
@@ -70,7 +93,12 @@ fn every_form_finds_the_known_optimum() {
         for form in [None, Some(Form::Full), Some(Form::Augmented), Some(Form::Primal), Some(Form::Dual)] {
             println!("seed {seed}, {form:?}");
             if form != Some(Form::Dual) || program.hessian.nnz() == 0 {
-                assert_solved(&convex::solve(device, &[&program], &Settings { form, ..Settings::default() }, &mut go_on).unwrap().0[0], objective);
+                assert_solved(
+                    &convex::solve(device, &[&program], &Settings { form, ..Settings::default() }, &mut go_on)
+                        .unwrap()
+                        .0[0],
+                    objective,
+                );
             }
         }
     }
@@ -103,9 +131,14 @@ fn each_member_of_a_nonlinear_batch_takes_the_path_that_it_takes_alone() {
         instance
     });
     for mut device in devices() {
-        let mut solve = |instances: &[&Instance]| nonlinear::solve(&mut *device, &program, instances, &Settings::default(), &mut go_on).unwrap().0;
+        let mut solve = |instances: &[&Instance]| {
+            nonlinear::solve(&mut *device, &program, instances, &Settings::default(), &mut go_on).unwrap().0
+        };
         let together = solve(&instances.each_ref());
-        assert_eq!(together.iter().map(|solution| solution.status).collect::<Vec<_>>(), [Status::Optimal, Status::Infeasible, Status::Optimal]);
+        assert_eq!(
+            together.iter().map(|solution| solution.status).collect::<Vec<_>>(),
+            [Status::Optimal, Status::Infeasible, Status::Optimal]
+        );
         assert_eq!(together, instances.each_ref().map(|instance| solve(&[instance]).remove(0)));
     }
 }

@@ -23,7 +23,8 @@ impl Jet {
     fn then(self, function: fn(f64) -> f64) -> Self {
         let ([x, a, b, ab], h) = (self.0, 1e-3);
         let [f0, f1, f2, f3, f4] = [-2.0, -1.0, 0.0, 1.0, 2.0].map(|step| function(x + step * h));
-        let (first, second) = ((f0 - 8.0 * f1 + 8.0 * f3 - f4) / (12.0 * h), (16.0 * (f1 + f3) - f0 - f4 - 30.0 * f2) / (12.0 * h * h));
+        let (first, second) =
+            ((f0 - 8.0 * f1 + 8.0 * f3 - f4) / (12.0 * h), (16.0 * (f1 + f3) - f0 - f4 - 30.0 * f2) / (12.0 * h * h));
         Self([f2, first * a, first * b, first * ab + second * a * b])
     }
 
@@ -51,10 +52,19 @@ const STEPS: [Step; 24] = [
     (|a, b| 0.5 * (a - b), |a, b| a.plus(-1.0, b).times(Jet::constant(0.5))),
     (|a, b| a * b, Jet::times),
     (|a, b| -a / (b + 2.0), |a, b| a.times(b.then(|b| -1.0 / (b + 2.0)))),
-    (|a, b| (0.4 * a + 0.6).powf(b + 1.5), |a, b| a.then(|a| (0.4 * a + 0.6).ln()).times(b.then(|b| b + 1.5)).then(f64::exp)),
+    (
+        |a, b| (0.4 * a + 0.6).powf(b + 1.5),
+        |a, b| a.then(|a| (0.4 * a + 0.6).ln()).times(b.then(|b| b + 1.5)).then(f64::exp),
+    ),
     (|a, b| a.atan2(b + 2.0), |a, b| a.times(b.then(|b| 1.0 / (b + 2.0))).then(f64::atan)),
     (|a, b| a.min(b), |a, b| if a.0[0] <= b.0[0] { a } else { b }),
-    (|a, b| a.max(b).abs(), |a, b| [a, b, a.times(Jet::constant(-1.0)), b.times(Jet::constant(-1.0))][usize::from(a.0[0] < b.0[0]) + 2 * usize::from(a.0[0].max(b.0[0]) < 0.0)]),
+    (
+        |a, b| a.max(b).abs(),
+        |a, b| {
+            [a, b, a.times(Jet::constant(-1.0)), b.times(Jet::constant(-1.0))]
+                [usize::from(a.0[0] < b.0[0]) + 2 * usize::from(a.0[0].max(b.0[0]) < 0.0)]
+        },
+    ),
     (|a, b| (a - 0.3).select((a - 0.2).sqrt(), b), |a, b| if a.0[0] > 0.3 { a.then(|a| (a - 0.2).sqrt()) } else { b }),
     unary!(x => (x - 1.0).exp()),
     unary!(x => (x + 1.5).ln()),
@@ -83,12 +93,14 @@ impl Template {
     /// A wide one sums its leaves first, so that it is one term with too many variables for a kernel.
     fn random(random: &mut SmallRng, is_wide: bool) -> Self {
         let leaves = if is_wide { 60 } else { 4 };
-        let mut steps: Vec<_> = (0..if is_wide { leaves } else { 0 }).map(|leaf| (0, leaf, leaves + 1 + leaf)).collect();
+        let mut steps: Vec<_> =
+            (0..if is_wide { leaves } else { 0 }).map(|leaf| (0, leaf, leaves + 1 + leaf)).collect();
         for _ in 0..8 {
             let known = leaves + 2 + steps.len();
             steps.push((random.random_range(0..STEPS.len()), known - 1, random.random_range(0..known - 1)));
         }
-        let item = |_| ((0..leaves).map(|_| random.random_range(0..VARIABLES)).collect(), random.random_range(-1.0..1.0));
+        let item =
+            |_| ((0..leaves).map(|_| random.random_range(0..VARIABLES)).collect(), random.random_range(-1.0..1.0));
         Self { steps, items: (0..ITEMS).map(item).collect() }
     }
 
@@ -118,19 +130,33 @@ impl Template {
 }
 
 /// Compares every entry, also those that the patterns leave out.
-fn check(template: &Template, functions: &Functions, (x, weights): (&[f64], &[f64]), [values, first, second]: &[Vec<f64>; 3]) {
-    let near = |found: f64, expected: f64| assert!((found - expected).abs() <= 1e-5 * (1.0 + expected.abs()), "{found} is not {expected}");
+fn check(
+    template: &Template,
+    functions: &Functions,
+    (x, weights): (&[f64], &[f64]),
+    [values, first, second]: &[Vec<f64>; 3],
+) {
+    let near = |found: f64, expected: f64| {
+        assert!((found - expected).abs() <= 1e-5 * (1.0 + expected.abs()), "{found} is not {expected}")
+    };
     let entry = |pattern: &pivotless_sparse_ldl::Lists<u32>, entries: &[f64], list: usize, index: usize| {
         pattern[list].binary_search(&(index as u32)).map_or(0.0, |at| entries[pattern.range(list).start + at])
     };
     for a in 0..VARIABLES {
         for (item, &value) in values.iter().enumerate() {
-            let slope = if item == ITEMS - 1 { first[first.len() - VARIABLES + a] } else { entry(functions.jacobian(), first, item, a) };
+            let slope = if item == ITEMS - 1 {
+                first[first.len() - VARIABLES + a]
+            } else {
+                entry(functions.jacobian(), first, item, a)
+            };
             near(value, template.jet(item, x, [a, a])[0]);
             near(slope, template.jet(item, x, [a, a])[1]);
         }
         for b in a..VARIABLES {
-            near(entry(functions.hessian(), second, a, b), (0..ITEMS).map(|item| weights[item] * template.jet(item, x, [a, b])[3]).sum());
+            near(
+                entry(functions.hessian(), second, a, b),
+                (0..ITEMS).map(|item| weights[item] * template.jet(item, x, [a, b])[3]).sum(),
+            );
         }
     }
 }
@@ -141,7 +167,8 @@ fn check_templates(device: &mut dyn Device, seeds: u64) {
         println!("seed {seed}");
         let random = &mut SmallRng::seed_from_u64(seed);
         let template = Template::random(random, seed % 5 == 4);
-        let [x, weights] = [VARIABLES, ITEMS].map(|len| (0..len).map(|_| random.random_range(-1.0..1.0)).collect::<Vec<f64>>());
+        let [x, weights] =
+            [VARIABLES, ITEMS].map(|len| (0..len).map(|_| random.random_range(-1.0..1.0)).collect::<Vec<f64>>());
         let program = template.program();
         let functions = Functions::new(&program).unwrap();
         let on_host = ORDERS.map(|order| functions.evaluate(order, &x, &[0.25], &weights));
@@ -170,4 +197,11 @@ fn on_the_cpu() {
 fn in_wgsl() {
     use pivotless_backend_wgpu::{Adapter, WgpuDevice};
     check_templates(&mut WgpuDevice::open(&Adapter::at(0).unwrap(), Default::default()).unwrap(), 10);
+}
+
+#[test]
+#[cfg(feature = "cuda")]
+#[ignore = "needs an NVIDIA GPU, or scripts/with-cuda-stand-in"]
+fn in_cuda() {
+    check_templates(&mut pivotless_backend_cuda::CudaDevice::open(0).unwrap(), 10);
 }

@@ -27,14 +27,20 @@ fn solve(case: &str, settings: &Settings) -> (f64, GridResult) {
 /// Recomputes each bus's power balance from the voltages and the case's admittances.
 fn assert_balanced(case: &str, result: &GridResult) {
     let place = |id: f64| result.buses.iter().position(|bus| bus.bus == id as i64).unwrap();
-    let voltages: Vec<c64> = result.buses.iter().map(|bus| c64::from_polar(bus.vm_pu, bus.va_deg.to_radians())).collect();
+    let voltages: Vec<c64> =
+        result.buses.iter().map(|bus| c64::from_polar(bus.vm_pu, bus.va_deg.to_radians())).collect();
     let drawn = |(row, v): (&Vec<f64>, &c64)| c64::new(row[2], row[3]) + v.norm_sqr() * c64::new(row[4], -row[5]);
     let mut excess: Vec<c64> = table(case, "bus").iter().zip(&voltages).map(drawn).collect();
     result.generators.iter().for_each(|unit| excess[place(unit.bus as f64)] -= c64::new(unit.p_mw, unit.q_mvar));
     for (row, flow) in table(case, "branch").iter().zip(&result.branches).filter(|(row, _)| row[10] != 0.0) {
         let (from, to, series) = (place(row[0]), place(row[1]), c64::new(row[2], row[3]).inv());
-        let (own, ratio) = (series + c64::new(0.0, row[4] / 2.0), c64::from_polar(if row[8] == 0.0 { 1.0 } else { row[8] }, row[9].to_radians()));
-        let into_from = 100.0 * voltages[from] * (own / ratio.norm_sqr() * voltages[from] - series / ratio.conj() * voltages[to]).conj();
+        let (own, ratio) = (
+            series + c64::new(0.0, row[4] / 2.0),
+            c64::from_polar(if row[8] == 0.0 { 1.0 } else { row[8] }, row[9].to_radians()),
+        );
+        let into_from = 100.0
+            * voltages[from]
+            * (own / ratio.norm_sqr() * voltages[from] - series / ratio.conj() * voltages[to]).conj();
         let into_to = 100.0 * voltages[to] * (own * voltages[to] - series / ratio * voltages[from]).conj();
         let reported = [flow.p_from_mw, flow.q_from_mvar, flow.p_to_mw, flow.q_to_mvar];
         assert_near(&reported, &[into_from.re, into_from.im, into_to.re, into_to.im], 1e-5);
@@ -57,7 +63,8 @@ fn power_balances_and_a_full_line_parts_the_prices() {
 #[test]
 fn a_price_is_the_cost_of_more_demand() {
     let settings = Settings::default();
-    let [less, more] = ["169.9", "170.1"].map(|demand| solve(&CASE.replace("170   45", &format!("{demand} 45")), &settings).0);
+    let [less, more] =
+        ["169.9", "170.1"].map(|demand| solve(&CASE.replace("170   45", &format!("{demand} 45")), &settings).0);
     assert_near(&[solve(CASE, &settings).1.buses[3].price_per_mwh], &[(more - less) / 0.2], 1e-4);
 }
 
@@ -76,6 +83,9 @@ fn an_island_gets_its_own_reference_and_price() {
 
 #[test]
 fn a_piecewise_cost_stops_a_generator_at_its_kink() {
-    let (_, result) = solve(&CASE.replace("2     0        0         3  0.002   8    0;", "1 0 0 3 0 0 120 600 300 36600;"), &Settings::default());
+    let (_, result) = solve(
+        &CASE.replace("2     0        0         3  0.002   8    0;", "1 0 0 3 0 0 120 600 300 36600;"),
+        &Settings::default(),
+    );
     assert_near(&[result.generators[0].p_mw], &[120.0], 1e-5);
 }

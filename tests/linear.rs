@@ -17,7 +17,11 @@ fn the_bakery_has_its_values_and_sensitivities() {
             assert_eq!((solution.status, solution.report.backend), (Status::Optimal, settings.backend.name()));
             assert!(form.is_none() || solution.report.kkt == form);
             assert_near(&[solution.objective], &[1260.0], 1e-8);
-            assert_near(&[solution.x, solution.y, solution.z].concat(), &[168.0, 200.0, 40.0, 5.0, 26.0, 0.0, 0.0, 0.0, 3.5], 1e-5);
+            assert_near(
+                &[solution.x, solution.y, solution.z].concat(),
+                &[168.0, 200.0, 40.0, 5.0, 26.0, 0.0, 0.0, 0.0, 3.5],
+                1e-5,
+            );
         }
     }
 }
@@ -68,7 +72,8 @@ fn a_large_solution_is_not_taken_for_infeasibility() {
 #[test]
 fn a_problem_with_nothing_in_it_is_optimal() {
     for settings in on_each_backend() {
-        let solution = read(".mps", "NAME\nROWS\n N c\nCOLUMNS\nRHS\n r c -3\nENDATA\n").unwrap().solve(&settings).unwrap();
+        let solution =
+            read(".mps", "NAME\nROWS\n N c\nCOLUMNS\nRHS\n r c -3\nENDATA\n").unwrap().solve(&settings).unwrap();
         assert_eq!((solution.status, solution.objective), (Status::Optimal, 3.0));
     }
 }
@@ -84,7 +89,9 @@ fn a_nonconvex_objective_gets_a_local_minimum_and_not_its_saddle() {
 #[test]
 fn limits_and_the_monitor_end_a_solve() {
     let (problem, mut settings) = (Problem::read("examples/bakery.mps").unwrap(), Settings::default());
-    let stop = |progress: &pivotless::Progress| if progress.iteration == 2 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    let stop = |progress: &pivotless::Progress| {
+        if progress.iteration == 2 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
     let solution = problem.solve_with(&settings, stop).unwrap();
     assert_eq!((solution.status, solution.iterations, solution.x.len()), (Status::Interrupted, 2, 3));
     settings.max_iterations = 1;

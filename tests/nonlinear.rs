@@ -10,7 +10,11 @@ fn hs71(sign: f64) -> Problem {
     let mut model = Model::new();
     let x = model.variables(4).bounds(1.0, 5.0).start([1.0, 5.0, 5.0, 1.0]);
     let objective = sign * (x.at(0) * x.at(3) * (x.at(0) + x.at(1) + x.at(2)) + x.at(2));
-    if sign > 0.0 { model.minimize([objective], |f| f) } else { model.maximize([objective], |f| f) }
+    if sign > 0.0 {
+        model.minimize([objective], |f| f)
+    } else {
+        model.maximize([objective], |f| f)
+    }
     model.constraints([()], |()| (0..4).map(|i| x.at(i)).product::<Expr>()).bounds(25.0, f64::INFINITY);
     let sphere = model.constraints([()], |()| -40.0);
     model.add_to(&sphere, 0..4, |i| (0, x.at(i).powi(2)));
@@ -45,7 +49,12 @@ fn every_form_works_where_the_mathematics_allows() {
 
 #[test]
 fn awkward_files_get_their_known_answers() {
-    let cases = [("all-fixed", 6.0), ("needs-restoration", 1.0), ("power-no-start", 0.659_753_955_386), ("step-leaves-domain", 1.0)];
+    let cases = [
+        ("all-fixed", 6.0),
+        ("needs-restoration", 1.0),
+        ("power-no-start", 0.659_753_955_386),
+        ("step-leaves-domain", 1.0),
+    ];
     for settings in on_each_backend() {
         for (name, objective) in cases {
             let solution = Problem::read(format!("tests/cases/{name}.nl")).unwrap().solve(&settings).unwrap();
@@ -80,7 +89,9 @@ fn two_discs_that_do_not_meet_are_infeasible() {
     let mut model = Model::new();
     let x = model.variables(2).start([0.3, 1.0]);
     model.minimize([x.at(1)], |y| y);
-    model.constraints([-2.0, 2.0], |centre| (x.at(0) - centre).powi(2) + x.at(1).powi(2)).bounds(f64::NEG_INFINITY, 1.0);
+    model
+        .constraints([-2.0, 2.0], |centre| (x.at(0) - centre).powi(2) + x.at(1).powi(2))
+        .bounds(f64::NEG_INFINITY, 1.0);
     assert_eq!(Problem::try_from(model).unwrap().solve(&Settings::default()).unwrap().status, Status::Infeasible);
 }
 

@@ -6,9 +6,9 @@ pub enum Error {
     #[error("{0}")]
     Unavailable(String),
     /// An allocation does not fit.
-    #[error("the device is out of memory: {needed} bytes were needed")]
+    #[error("the device is out of memory{}", if *needed > 0 { format!(": {needed} bytes were needed") } else { String::new() })]
     OutOfMemory {
-        /// The bytes asked for.
+        /// The bytes asked for, or 0 if a library does not say.
         needed: u64,
     },
     /// The device stopped answering.

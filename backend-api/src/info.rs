@@ -34,6 +34,10 @@ pub struct DeviceInfo {
     pub precision: Precision,
     /// What orderings should optimize for.
     pub target: Target,
+    /// Whether its factorization replaces pivots of the wrong sign. If not, they show only in the counts.
+    pub honours_signs: bool,
+    /// Whether its factorization is fast only with the separator tree of a nested dissection.
+    pub needs_separators: bool,
 }
 
 /// Totals since the device was opened, counted where the calls are made.

@@ -24,4 +24,4 @@ pub use handles::{Factor, Indices, Mark, Scalar, Segments, Vector};
 pub use info::{Counters, DeviceInfo, FactorStats, Precision};
 pub use kernel::{Builder, Kernel};
 pub use program::{Binary, Node, Output, Program, Reduction, Unary};
-pub use segmented::{Fold, Operand, SegmentedFold};
+pub use segmented::{Fold, Operand, Pieces, SegmentedFold};

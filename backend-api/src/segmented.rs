@@ -64,3 +64,48 @@ impl SegmentedFold {
         Ok(())
     }
 }
+
+/// One level of a fold for a device of many small threads, each of which takes a piece of at most 64 terms. The
+/// results of a long segment's pieces are the terms of the next level.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Pieces {
+    /// Where each piece's terms begin, and where the last one's end.
+    pub starts: Vec<u32>,
+    /// The segment that each piece's result belongs to or, with the top bit set, its place among the partial
+    /// results. `None` if the pieces are the segments.
+    pub targets: Option<Vec<u32>>,
+    /// The number of partial results.
+    pub partials: usize,
+}
+
+impl Pieces {
+    /// The levels for segments with these starts.
+    pub fn levels(starts: &[usize]) -> Vec<Self> {
+        const PIECE: usize = 64;
+        const PARTIAL: u32 = 1 << 31;
+        let mut segments: Vec<(usize, u32)> =
+            (0..).zip(starts.windows(2)).map(|(target, ends)| (ends[1] - ends[0], target)).collect();
+        let mut levels = Vec::new();
+        while !segments.is_empty() {
+            let (mut starts, mut targets, mut long, mut partials) = (vec![0u32], Vec::new(), Vec::new(), 0);
+            for (length, target) in segments {
+                let (start, pieces) = (starts[starts.len() - 1], length.div_ceil(PIECE).max(1));
+                starts.extend((1..=pieces).map(|piece| start + length.min(piece * PIECE) as u32));
+                if pieces == 1 {
+                    targets.push(target);
+                } else {
+                    targets.extend((partials..partials + pieces).map(|partial| PARTIAL | partial as u32));
+                    long.push((pieces, target));
+                    partials += pieces;
+                }
+            }
+            levels.push(Self {
+                starts,
+                targets: (!levels.is_empty() || !long.is_empty()).then_some(targets),
+                partials,
+            });
+            segments = long;
+        }
+        levels
+    }
+}

@@ -76,7 +76,14 @@ impl CpuDevice {
             count => format!("CPU, {count} threads"),
         };
         Self {
-            info: DeviceInfo { backend: "cpu", name, precision: Precision::F64, target: Target::Cpu },
+            info: DeviceInfo {
+                backend: "cpu",
+                name,
+                precision: Precision::F64,
+                target: Target::Cpu,
+                honours_signs: true,
+                needs_separators: false,
+            },
             threads,
             store: Store { resources: Vec::new(), active: vec![true] },
             tapes: FxHashMap::default(),

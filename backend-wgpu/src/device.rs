@@ -57,8 +57,14 @@ impl Store {
 impl WgpuDevice {
     /// Opens an adapter.
     pub fn open(adapter: &Adapter, options: Options) -> Result<Self> {
-        let info =
-            DeviceInfo { backend: "wgpu", name: adapter.name().into(), precision: Precision::F64, target: Target::Gpu };
+        let info = DeviceInfo {
+            backend: "wgpu",
+            name: adapter.name().into(),
+            precision: Precision::F64,
+            target: Target::Gpu,
+            honours_signs: true,
+            needs_separators: false,
+        };
         Ok(Self { info, gpu: Gpu::open(adapter, options)?, store: Store::default(), active: vec![true] })
     }
 

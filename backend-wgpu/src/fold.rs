@@ -1,6 +1,6 @@
 //! Segmented folds. Long segments are cut into pieces, whose results further levels fold in turn.
 
-use pivotless_backend_api::{Fold, Result};
+use pivotless_backend_api::{Fold, Pieces, Result};
 
 use crate::gpu::{Gpu, Place};
 use crate::shader::Shader;
@@ -9,10 +9,6 @@ use crate::shader::Shader;
 const THREADS: usize = 64;
 const ABSENT: u32 = u32::MAX;
 const DIRECT: u32 = u32::MAX - 1;
-const PARTIAL: u32 = 1 << 31;
-
-/// The most terms that one invocation folds.
-const PIECE: usize = 64;
 
 struct Level {
     pieces: usize,
@@ -34,29 +30,12 @@ pub(crate) type Source = (Place, Option<u32>);
 
 impl Plan {
     pub fn new(gpu: &mut Gpu, starts: &[usize]) -> Result<Self> {
-        let count = starts.len() - 1;
-        let mut segments: Vec<(usize, u32)> =
-            (0..).zip(starts.windows(2)).map(|(target, ends)| (ends[1] - ends[0], target)).collect();
-        let mut levels: Vec<Level> = Vec::new();
-        while !segments.is_empty() {
-            let (mut bounds, mut targets, mut long, mut partials) = (vec![0u32], Vec::new(), Vec::new(), 0);
-            for (length, target) in segments {
-                let (start, pieces) = (bounds[bounds.len() - 1], length.div_ceil(PIECE).max(1));
-                bounds.extend((1..=pieces).map(|piece| start + length.min(piece * PIECE) as u32));
-                if pieces == 1 {
-                    targets.push(target);
-                } else {
-                    targets.extend((partials..partials + pieces).map(|partial| PARTIAL | partial as u32));
-                    long.push((pieces, target));
-                    partials += pieces;
-                }
-            }
-            let pieces = targets.len();
-            let targets = if levels.is_empty() && long.is_empty() { DIRECT } else { gpu.push_words(&targets)? };
-            levels.push(Level { pieces, starts: gpu.push_words(&bounds)?, targets, partials });
-            segments = long;
-        }
-        Ok(Self { levels, count, terms: starts[count] })
+        let level = |Pieces { starts, targets, partials }| {
+            let targets = targets.map_or(Ok(DIRECT), |targets| gpu.push_words(&targets))?;
+            Ok(Level { pieces: starts.len() - 1, starts: gpu.push_words(&starts)?, targets, partials })
+        };
+        let levels = Pieces::levels(starts).into_iter().map(level).collect::<Result<_>>()?;
+        Ok(Self { levels, count: starts.len() - 1, terms: starts[starts.len() - 1] })
     }
 
     pub fn run(&self, gpu: &mut Gpu, fold: Fold, mut operands: (Source, Option<Source>), output: Place) -> Result<()> {

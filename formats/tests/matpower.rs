@@ -28,7 +28,10 @@ fn an_isolated_bus_takes_its_equipment_out_of_service() {
 #[test]
 fn what_cannot_be_honoured_is_refused_by_name() {
     let cases = [
-        (format!("{CASE}mpc.branch(:, 3) = mpc.branch(:, 3) / 2;\n"), "line 37: 'mpc.branch(:, 3) = mpc.branch(:, 3) / 2;' is code"),
+        (
+            format!("{CASE}mpc.branch(:, 3) = mpc.branch(:, 3) / 2;\n"),
+            "line 37: 'mpc.branch(:, 3) = mpc.branch(:, 3) / 2;' is code",
+        ),
         (format!("{CASE}mpc.dcline = [10 20 1];\n"), "DC lines are not supported"),
         (CASE.replacen("];", "] * 2;", 1), "code is not run"),
         (CASE.replace("20   30  0.010", "20   35  0.010"), "line 26: in branch, there is no bus 35"),

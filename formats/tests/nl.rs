@@ -26,8 +26,14 @@ fn text_and_binary_state_the_same_functions() {
     let file = parse(text().into()).unwrap();
     assert_eq!(parse(binary()), Ok(file.clone()));
     let (program, instance) = (&file.program, &file.program.instance);
-    assert_eq!((program.sense, &instance.start[..], &instance.bounds.upper[1..], instance.rows.upper[0]), (Sense::Maximize, &[0.0, 4.0][..], &[6.0][..], 7.0));
-    assert_eq!(Functions::new(program).unwrap().evaluate(Order::Values, &[1.0, 2.0], &[], &[]), [12.0, 6f64.sin() + 5.0]);
+    assert_eq!(
+        (program.sense, &instance.start[..], &instance.bounds.upper[1..], instance.rows.upper[0]),
+        (Sense::Maximize, &[0.0, 4.0][..], &[6.0][..], 7.0)
+    );
+    assert_eq!(
+        Functions::new(program).unwrap().evaluate(Order::Values, &[1.0, 2.0], &[], &[]),
+        [12.0, 6f64.sin() + 5.0]
+    );
 }
 
 #[test]
@@ -45,7 +51,11 @@ fn deep_nesting_does_not_overflow_the_stack() {
 
 #[test]
 fn what_is_not_solved_is_refused_by_name() {
-    let cases = [(" 0 0 1 1", " 0 1 1 1", "imported functions"), ("\n 1 1\n", "\n 1 1 1 0\n", "complementarity"), ("o 41", "o 13", "floor")];
+    let cases = [
+        (" 0 0 1 1", " 0 1 1 1", "imported functions"),
+        ("\n 1 1\n", "\n 1 1 1 0\n", "complementarity"),
+        ("o 41", "o 13", "floor"),
+    ];
     for (from, to, cause) in cases {
         assert!(parse(text().replace(from, to).into()).unwrap_err().message.contains(cause), "{cause}");
     }

@@ -13,8 +13,14 @@ fn mistake(write: impl FnOnce(&mut Model, &Variables)) -> String {
 fn a_mistake_names_its_block_and_item() {
     let outside = mistake(|model, x| drop(model.constraints(0..3, |i| x.at(i + 1).sin()).named("wave")));
     assert_eq!(outside, "constraints 'wave', item 2: index 3 is out of range for variables 'x', which has 3 items");
-    assert_eq!(mistake(|model, x| model.minimize([1.0, f64::NAN], |c| (c * x.at(0)).exp())), "the objective, item 1: a constant is NaN");
-    assert_eq!(mistake(|model, _| drop(model.parameters([0.0, f64::NAN]).named("load"))), "parameters 'load', item 1: the value is NaN");
+    assert_eq!(
+        mistake(|model, x| model.minimize([1.0, f64::NAN], |c| (c * x.at(0)).exp())),
+        "the objective, item 1: a constant is NaN"
+    );
+    assert_eq!(
+        mistake(|model, _| drop(model.parameters([0.0, f64::NAN]).named("load"))),
+        "parameters 'load', item 1: the value is NaN"
+    );
     let crossed = mistake(|_, x| drop(x.clone().bounds([0.0, 2.0, 0.0], 1.0)));
     assert_eq!(crossed, "variables 'x', item 1: no value lies between the bounds 2 and 1");
     assert_eq!(mistake(|_, x| drop(x.clone().start([1.0]))), "variables 'x' has 3 items, but was given 1 values");
@@ -43,7 +49,10 @@ fn items_of_one_shape_share_a_template_and_empty_blocks_are_fine() {
     model.constraints(0..0, |i| none.at(i));
     model.minimize(1..100, |i| i as f64 * (x.at(i - 1).powi(2) - x.at(i)).powi(2) + 3.0 * x.at(i));
     let program = model.build().unwrap();
-    assert_eq!((program.templates(), program.rows(), Functions::new(&program).unwrap().hessian().items().len()), (1, 0, 199));
+    assert_eq!(
+        (program.templates(), program.rows(), Functions::new(&program).unwrap().hessian().items().len()),
+        (1, 0, 199)
+    );
 }
 
 #[test]

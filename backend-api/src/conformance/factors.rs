@@ -94,7 +94,7 @@ pub fn indefinite_without_signs(device: &mut dyn Device) -> Result<()> {
     check(device, &Symmetric::new(60, blocks), Method::Amd, &inertia, false)
 }
 
-/// Pivots below the floor become the floor and are counted, and so are those of a wrong sign.
+/// Pivots below the floor become the floor and are counted, and so are those of a wrong sign if the device says so.
 pub fn replaced_pivots(device: &mut dyn Device) -> Result<()> {
     let diagonal = [2.0, 0.0, -FLOOR / 4.0, -4.0, FLOOR];
     let matrix = Symmetric::new(5, diagonal.iter().enumerate().map(|(i, &value)| (i, i, value)));
@@ -104,7 +104,14 @@ pub fn replaced_pivots(device: &mut dyn Device) -> Result<()> {
 
     let factor = device.factor(&matrix.analyze(Method::Amd), Some(&[true, false, false, true, true]))?;
     let (counts, x) = factor_and_solve(device, factor, &matrix.values, &[1.0; 5])?;
-    assert_eq!((counts, x), (vec![3.0, 2.0, 3.0], vec![0.5, -1.0 / FLOOR, -1.0 / FLOOR, 0.25, 1.0 / FLOOR]));
+    match device.info().honours_signs {
+        true => {
+            assert_eq!((counts, x), (vec![3.0, 2.0, 3.0], vec![0.5, -1.0 / FLOOR, -1.0 / FLOOR, 0.25, 1.0 / FLOOR]))
+        }
+        false => {
+            assert_eq!((counts, x), (vec![3.0, 2.0, 2.0], vec![0.5, 1.0 / FLOOR, -1.0 / FLOOR, -0.25, 1.0 / FLOOR]))
+        }
+    }
 
     // All ones: elimination leaves exact zeros, within a front of many panels.
     let singular = Symmetric::new(300, clique(0..300).chain((0..300).map(|i| (i, i))).map(|(i, j)| (i, j, 1.0)));

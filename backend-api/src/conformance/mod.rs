@@ -14,24 +14,38 @@ use rand::{Rng, SeedableRng};
 
 use crate::Device;
 
-/// Declares a `#[test]` for each check of the suite. The argument opens a device.
+/// Declares a `#[test]` for each check of the suite. The argument opens a device, and may follow an attribute for
+/// all the tests.
 #[macro_export]
 macro_rules! conformance_suite {
-    ($open:expr) => {
-        $crate::conformance_suite!($open; memory: round_trips, fresh_vectors_are_zero, too_much_is_an_error, misuse_is_an_error);
-        $crate::conformance_suite!($open; kernels: random_formulas, reductions_of_any_length, nan_reaches_the_host,
-            scalars_stay_on_the_device, loads_precede_stores, batch_members_are_apart);
-        $crate::conformance_suite!($open; functions: unary_functions, binary_functions);
-        $crate::conformance_suite!($open; folds: every_kind_of_fold, segment_of_a_million, empty_folds, batch_folds);
-        $crate::conformance_suite!($open; factors: random_quasi_definite, grids, wide_fronts, indefinite_without_signs,
-            replaced_pivots, empty_and_single, many_children, long_chain, same_bits_again, batch_with_a_nan);
+    (@$attributes:tt $open:expr; $module:ident: $($check:ident),*) => {
+        $($crate::conformance_suite!(@$attributes $open; $module::$check);)*
     };
-    ($open:expr; $module:ident: $($check:ident),*) => {$(
+    (@[$($attribute:meta)?] $open:expr; $module:ident::$check:ident) => {
         #[test]
+        $(#[$attribute])?
         fn $check() -> $crate::Result<()> {
             $crate::conformance::$module::$check(&mut $open)
         }
-    )*};
+    };
+    (#[$attribute:meta] $open:expr) => {
+        $crate::conformance_suite!(@[$attribute] $open);
+    };
+    (@[$($attribute:meta)?] $open:expr) => {
+        $crate::conformance_suite!(@[$($attribute)?] $open; memory: round_trips, fresh_vectors_are_zero, too_much_is_an_error, misuse_is_an_error);
+        $crate::conformance_suite!(@[$($attribute)?] $open; kernels: random_formulas, reductions_of_any_length, nan_reaches_the_host,
+            scalars_stay_on_the_device, loads_precede_stores, batch_members_are_apart);
+        $crate::conformance_suite!(@[$($attribute)?] $open; functions: unary_functions, binary_functions);
+        $crate::conformance_suite!(@[$($attribute)?] $open; folds: every_kind_of_fold, segment_of_a_million, empty_folds, batch_folds);
+        $crate::conformance_suite!(@[$($attribute)?] $open; factors: random_quasi_definite, grids, wide_fronts, indefinite_without_signs,
+            replaced_pivots, empty_and_single, many_children, long_chain, same_bits_again, batch_with_a_nan);
+    };
+    ($open:expr) => {
+        $crate::conformance_suite!(@[] $open);
+    };
+    ($open:expr; $module:ident: $($check:ident),*) => {
+        $crate::conformance_suite!(@[] $open; $module: $($check),*);
+    };
 }
 
 fn generator(seed: u64) -> SmallRng {

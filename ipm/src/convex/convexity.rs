@@ -46,7 +46,7 @@ pub fn is_convex(device: &mut dyn Device, program: &QuadraticProgram) -> Result<
     );
     let (rows, values): (Vec<u32>, Vec<f64>) = columns.items().iter().copied().unzip();
     let mut options = Options::default();
-    options.method = pivotless_sparse_ldl::Method::Amd;
+    options.method = crate::kkt::ordering_for(device, pivotless_sparse_ldl::Method::Amd);
     let symbolic = Arc::new(Symbolic::analyze(Pattern::from_csc(columns.starts(), &rows)?, &options)?);
     device.reset(1)?;
     let (factor, values, scalars) = (

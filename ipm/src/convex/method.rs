@@ -129,7 +129,9 @@ impl Method<'_> {
                         self.kkt.statistics().solves
                     );
                     for index in active(device) {
-                        let broken = pivots[index].replaced > 0 || !errors[index].is_finite();
+                        let broken = pivots[index].replaced > 0
+                            || pivots[index].excess_negative != Some(0)
+                            || !errors[index].is_finite();
                         pending[index] =
                             errors[index] > TOLERATED_ERROR && broken && self.members[index].raise_shifts();
                     }

@@ -27,6 +27,11 @@ pub(crate) use refine::Request;
 pub(crate) use structure::Structure;
 pub(crate) use system::System;
 
+/// The ordering method that is asked for, unless the device needs a nested dissection.
+pub(crate) fn ordering_for(device: &dyn Device, wanted: Method) -> Method {
+    if device.info().needs_separators { Method::Metis } else { wanted }
+}
+
 pub(crate) struct Kkt {
     condensed: Condensed,
     refiner: Refiner,
@@ -43,6 +48,7 @@ impl Kkt {
         ordering: Method,
     ) -> Result<Self> {
         let start = Instant::now();
+        let ordering = ordering_for(device, ordering);
         let (elimination, symbolic) = choice::analyze(structure, form, ordering, device.info().target)?;
         let symbolic = Arc::new(symbolic);
         let condensed = Condensed::new(device, (structure, system), &elimination, &symbolic)?;

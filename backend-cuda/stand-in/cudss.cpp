@@ -1,0 +1,207 @@
+// A stand-in for cuDSS: a plain up-looking LDLᵀ in the user's order. It takes only what our binding should send.
+#include <cudss.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdlib>
+#include <cstring>
+#include <vector>
+
+#include "stand_in.h"
+
+#define REQUIRE stand_in_require
+using Integers = std::vector<int>;
+
+struct cudssContext { bool has_stream = false; };
+struct cudssConfig { int pivoting = CUDSS_PIVOT_AUTO, matching = CUDSS_MATCHING_ALG_AUTO, levels = 10, deterministic = 0; double floor = 1e-13; };
+struct cudssMatrix { int64_t size, entries; const int *starts, *indices; const void *values; };
+struct cudssData {
+    Integers order, tree, parent;
+    // For each row of the permuted matrix: its columns up to the diagonal, and where their values are.
+    std::vector<std::vector<std::pair<int, int>>> rows;
+    // For each column of L: its rows and values.
+    std::vector<std::vector<std::pair<int, double>>> columns;
+    std::vector<double> pivots;
+    bool analyzed = false, factored = false;
+    int info = 0, replaced = 0;
+};
+
+namespace {
+template <class T> cudssStatus_t create(T **object, T value, const char *kind) { return stand_in_track(*object = new T(value), kind), CUDSS_STATUS_SUCCESS; }
+template <class T> cudssStatus_t destroy(T *object, const char *kind) { return stand_in_forget(object, kind), delete object, CUDSS_STATUS_SUCCESS; }
+
+// Visits the columns in which a row of L has entries, in no particular order.
+template <class Visit> void reach(cudssData &data, int row, Integers &seen, Visit visit) {
+    seen[row] = row;
+    for (auto [column, source] : data.rows[row]) {
+        for (; seen[column] != row; column = data.parent[column]) {
+            if (data.parent[column] < 0) data.parent[column] = row;
+            seen[column] = row, visit(column);
+        }
+    }
+}
+
+void analyze(const cudssConfig &config, cudssData &data, const cudssMatrix &matrix) {
+    const int size = matrix.size;
+    REQUIRE(!data.analyzed, "analysis runs once");
+    REQUIRE(config.pivoting == CUDSS_PIVOT_NONE && config.matching == CUDSS_MATCHING_ALG_NONE, "pivoting and matching are off before analysis");
+    REQUIRE(stand_in_is_device(matrix.starts, 4 * (size + 1)) && stand_in_is_device(matrix.indices, 4 * matrix.entries), "the pattern lies in device memory");
+    REQUIRE(int(data.order.size()) == size && matrix.starts[0] == 0 && matrix.starts[size] == matrix.entries, "the permutation and the starts fit the matrix");
+    Integers position(size, -1), block;
+    for (int index = 0; index < size; index++) {
+        REQUIRE(data.order[index] >= 0 && data.order[index] < size && position[data.order[index]] < 0, "the permutation has each row once");
+        position[data.order[index]] = index;
+    }
+    // Blocks come level by level from the leaves, so counting them from the end numbers the tree as a heap.
+    for (size_t index = 0; index < data.tree.size(); index++) block.insert(block.end(), data.tree[index], data.tree.size() - index);
+    REQUIRE(data.tree.empty() || (data.tree.size() + 1 == size_t(1) << config.levels && int(block.size()) == size), "the tree fits its levels and the matrix");
+
+    data.rows.resize(size), data.parent.assign(size, -1);
+    for (int row = 0; row < size; row++) {
+        for (int at = matrix.starts[row], last = row - 1; at < matrix.starts[row + 1]; last = matrix.indices[at++]) {
+            REQUIRE(matrix.indices[at] > last && matrix.indices[at] < size, "entries are sorted, unique and in the upper triangle");
+            const auto [early, late] = std::minmax(position[row], position[matrix.indices[at]]);
+            data.rows[late].push_back({early, at});
+            if (block.empty()) continue;
+            int ancestor = block[early];
+            while (ancestor > block[late]) ancestor /= 2;
+            REQUIRE(ancestor == block[late], "an entry joins a block only to itself or to an ancestor");
+        }
+    }
+    Integers seen(size, -1);
+    long nonzeros = size;
+    for (int row = 0; row < size; row++) reach(data, row, seen, [&](int) { nonzeros++; });
+    if (getenv("STAND_IN_TRACE")) fprintf(stderr, "stand-in: analysis with %zu blocks and %ld nonzeros\n", data.tree.size(), nonzeros);
+    data.analyzed = true;
+}
+
+void factor(const cudssConfig &config, cudssData &data, const cudssMatrix &matrix) {
+    REQUIRE(data.analyzed && data.info == 0, "factorization follows analysis, with INFO reset");
+    REQUIRE(stand_in_is_device(matrix.values, 8 * matrix.entries), "the values lie in device memory");
+    const int size = matrix.size;
+    Integers seen(size, -1), pattern;
+    std::vector<double> work(size);
+    data.columns.assign(size, {}), data.pivots.resize(size), data.replaced = 0;
+    for (int row = 0; row < size; row++) {
+        for (auto [column, source] : data.rows[row]) work[column] = ((const double *)matrix.values)[source];
+        pattern.clear(), reach(data, row, seen, [&](int column) { pattern.push_back(column); });
+        std::sort(pattern.begin(), pattern.end());
+        for (int column : pattern) {
+            const double value = work[column], entry = value / data.pivots[column];
+            for (auto [below, known] : data.columns[column]) work[below] -= known * value;
+            work[row] -= entry * value, work[column] = 0, data.columns[column].push_back({row, entry});
+        }
+        const bool small = std::fabs(work[row]) < config.floor;
+        data.pivots[row] = small ? (work[row] < 0 ? -config.floor : config.floor) : work[row];
+        data.replaced += small, work[row] = 0;
+    }
+    data.factored = true, data.info = stand_in_failure("INFO");
+}
+
+void solve(cudssData &data, const cudssMatrix &solution, const cudssMatrix &rhs) {
+    const int size = data.order.size();
+    REQUIRE(data.factored, "a solve follows factorization");
+    REQUIRE(solution.size == size && rhs.size == size && !solution.starts && !rhs.starts, "the vectors are dense and fit the matrix");
+    REQUIRE(stand_in_is_device(solution.values, 8 * size) && stand_in_is_device(rhs.values, 8 * size), "the vectors lie in device memory");
+    std::vector<double> x;
+    for (int row : data.order) x.push_back(((const double *)rhs.values)[row]);
+    for (int column = 0; column < size; column++) {
+        for (auto [row, entry] : data.columns[column]) x[row] -= entry * x[column];
+    }
+    for (int column = size - 1; column >= 0; column--) {
+        x[column] /= data.pivots[column];
+        for (auto [row, entry] : data.columns[column]) x[column] -= entry * x[row];
+        ((double *)solution.values)[data.order[column]] = x[column];
+    }
+}
+}  // namespace
+
+cudssStatus_t cudssGetProperty(libraryPropertyType part, int *value) {
+    int version[2] = {CUDSS_VERSION_MAJOR, CUDSS_VERSION_MINOR};
+    if (const char *other = getenv("STAND_IN_CUDSS_VERSION")) sscanf(other, "%d.%d", version, version + 1);
+    return *value = version[part == MINOR_VERSION], CUDSS_STATUS_SUCCESS;
+}
+
+cudssStatus_t cudssCreate(cudssHandle_t *handle) { stand_in_require_context(); MAY_FAIL(cudssStatus_t); return create(handle, {}, "handle"); }
+cudssStatus_t cudssDestroy(cudssHandle_t handle) { return stand_in_require_context(), destroy(handle, "handle"); }
+cudssStatus_t cudssConfigCreate(cudssConfig_t *config) { MAY_FAIL(cudssStatus_t); return create(config, {}, "configuration"); }
+cudssStatus_t cudssConfigDestroy(cudssConfig_t config) { return destroy(config, "configuration"); }
+cudssStatus_t cudssDataCreate(cudssHandle_t handle, cudssData_t *data) { stand_in_use(handle, "handle"); MAY_FAIL(cudssStatus_t); return create(data, {}, "data object"); }
+cudssStatus_t cudssDataDestroy(cudssHandle_t handle, cudssData_t data) { return stand_in_use(handle, "handle"), destroy(data, "data object"); }
+cudssStatus_t cudssMatrixDestroy(cudssMatrix_t matrix) { return destroy(matrix, "matrix"); }
+cudssStatus_t cudssMatrixSetValues(cudssMatrix_t matrix, const void *values) { return stand_in_use(matrix, "matrix"), matrix->values = values, CUDSS_STATUS_SUCCESS; }
+
+cudssStatus_t cudssSetStream(cudssHandle_t handle, cudaStream_t stream) {
+    return stand_in_use(handle, "handle"), stand_in_use(stream, "stream"), handle->has_stream = true, CUDSS_STATUS_SUCCESS;
+}
+
+cudssStatus_t cudssConfigSet(cudssConfig_t config, cudssConfigParam_t parameter, const void *value, size_t bytes) {
+    stand_in_use(config, "configuration");
+    MAY_FAIL(cudssStatus_t);
+    auto set = [&](auto &field) { return bytes == sizeof field ? (memcpy(&field, value, bytes), CUDSS_STATUS_SUCCESS) : CUDSS_STATUS_INVALID_VALUE; };
+    switch (parameter) {
+    case CUDSS_CONFIG_PIVOT_TYPE: return set(config->pivoting);
+    case CUDSS_CONFIG_MATCHING_ALG: return set(config->matching);
+    case CUDSS_CONFIG_ND_NLEVELS: return set(config->levels);
+    case CUDSS_CONFIG_DETERMINISTIC_MODE: return set(config->deterministic);
+    case CUDSS_CONFIG_PIVOT_EPSILON: return set(config->floor);
+    default: return CUDSS_STATUS_NOT_SUPPORTED;
+    }
+}
+
+cudssStatus_t cudssDataSet(cudssHandle_t handle, cudssData_t data, cudssDataParam_t parameter, const void *value, size_t bytes) {
+    stand_in_use(handle, "handle"), stand_in_use(data, "data object");
+    MAY_FAIL(cudssStatus_t);
+    const Integers values((const int *)value, (const int *)value + bytes / 4);
+    if (parameter == CUDSS_DATA_INFO && bytes == 4) return data->info = values[0], CUDSS_STATUS_SUCCESS;
+    REQUIRE(!data->analyzed && (parameter == CUDSS_DATA_USER_PERM || parameter == CUDSS_DATA_USER_ND_PARTITION_TREE), "only the order and its tree are set, before analysis");
+    return (parameter == CUDSS_DATA_USER_PERM ? data->order : data->tree) = values, CUDSS_STATUS_SUCCESS;
+}
+
+cudssStatus_t cudssDataGet(cudssHandle_t handle, cudssData_t data, cudssDataParam_t parameter, void *value, size_t bytes, size_t *written) {
+    stand_in_use(handle, "handle"), stand_in_use(data, "data object");
+    MAY_FAIL(cudssStatus_t);
+    REQUIRE(parameter == CUDSS_DATA_INFO || data->factored, "results are read after factorization");
+    REQUIRE(stand_in_is_device(value, bytes) == (parameter == CUDSS_DATA_DIAG), "counts go to the host, and the diagonal to the device");
+    auto give = [&](const void *source, size_t size) { return bytes == size ? (memcpy(value, source, *written = size), CUDSS_STATUS_SUCCESS) : CUDSS_STATUS_INVALID_VALUE; };
+    // As the real one is reported to be, the inertia is wrong once a pivot was replaced.
+    int inertia[2] = {data->replaced, 0};
+    for (double pivot : data->pivots) inertia[0] += pivot > 0, inertia[1] += pivot < 0;
+    switch (parameter) {
+    case CUDSS_DATA_INFO: return give(&data->info, 4);
+    case CUDSS_DATA_NPIVOTS: return give(&data->replaced, 4);
+    case CUDSS_DATA_INERTIA: return give(inertia, 8);
+    case CUDSS_DATA_DIAG: return give(data->pivots.data(), 8 * data->pivots.size());
+    default: return CUDSS_STATUS_NOT_SUPPORTED;
+    }
+}
+
+cudssStatus_t cudssMatrixCreateDn(cudssMatrix_t *matrix, int64_t rows, int64_t columns, int64_t stride, const void *values, cudaDataType_t type, cudssLayout_t layout) {
+    MAY_FAIL(cudssStatus_t);
+    REQUIRE(rows > 0 && columns == 1 && stride >= rows && type == CUDA_R_64F && layout == CUDSS_LAYOUT_COL_MAJOR, "a vector is one column of doubles");
+    return create(matrix, {rows, rows, nullptr, nullptr, values}, "matrix");
+}
+
+cudssStatus_t cudssMatrixCreateCsr(cudssMatrix_t *matrix, int64_t rows, int64_t columns, int64_t entries, const void *starts, const void *ends, const void *indices,
+                                   const void *values, cudaDataType_t offset_type, cudaDataType_t index_type, cudaDataType_t type, cudssMatrixType_t kind,
+                                   cudssMatrixViewType_t view, cudssIndexBase_t base) {
+    MAY_FAIL(cudssStatus_t);
+    REQUIRE(offset_type == CUDA_R_32I && index_type == CUDA_R_32I && type == CUDA_R_64F, "a matrix has 32-bit indices and doubles");
+    REQUIRE(rows > 0 && rows == columns && !ends && kind == CUDSS_MTYPE_SYMMETRIC && view == CUDSS_MVIEW_UPPER && base == CUDSS_BASE_ZERO, "a matrix is an upper triangle in three arrays");
+    return create(matrix, {rows, entries, (const int *)starts, (const int *)indices, values}, "matrix");
+}
+
+#ifndef INCOMPLETE
+cudssStatus_t cudssExecute(cudssHandle_t handle, int phase, cudssConfig_t config, cudssData_t data, cudssMatrix_t matrix, cudssMatrix_t solution, cudssMatrix_t rhs) {
+    stand_in_require_context(), stand_in_use(handle, "handle"), stand_in_use(config, "configuration"), stand_in_use(data, "data object");
+    for (auto each : {matrix, solution, rhs}) stand_in_use(each, "matrix");
+    MAY_FAIL(cudssStatus_t);
+    REQUIRE(handle->has_stream && matrix->starts, "work goes on the caller's stream, with a sparse matrix");
+    switch (phase) {
+    case CUDSS_PHASE_ANALYSIS: return analyze(*config, *data, *matrix), CUDSS_STATUS_SUCCESS;
+    case CUDSS_PHASE_FACTORIZATION: return factor(*config, *data, *matrix), CUDSS_STATUS_SUCCESS;
+    case CUDSS_PHASE_SOLVE: return solve(*data, *solution, *rhs), CUDSS_STATUS_SUCCESS;
+    default: return CUDSS_STATUS_NOT_SUPPORTED;
+    }
+}
+#endif
