@@ -19,9 +19,11 @@ impl Buffer {
     pub fn zeros(len: usize) -> Result<Self> {
         let out_of_memory = Error::OutOfMemory { needed: (len as u64).saturating_mul(8) };
         let Ok(layout) = Layout::array::<f64>(len) else { return Err(out_of_memory) };
-        // SAFETY: the layout is not empty.
-        let start =
-            if len == 0 { Some(NonNull::dangling()) } else { NonNull::new(unsafe { alloc_zeroed(layout) }.cast()) };
+        let start = match len {
+            0 => Some(NonNull::dangling()),
+            // SAFETY: the layout is not empty.
+            _ => NonNull::new(unsafe { alloc_zeroed(layout) }.cast()),
+        };
         let buffer = Self(NonNull::slice_from_raw_parts(start.ok_or(out_of_memory)?, len));
         #[cfg(target_os = "linux")]
         buffer.ask_for_huge_pages();

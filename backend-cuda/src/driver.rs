@@ -144,14 +144,7 @@ impl Memory {
         let mut address = 0;
         context.enter()?;
         // SAFETY: the context is current, and the size is not zero.
-        check(
-            if bytes > isize::MAX as usize {
-                CUresult::CUDA_ERROR_OUT_OF_MEMORY
-            } else {
-                unsafe { sys::cuMemAlloc_v2(&mut address, bytes.max(8)) }
-            },
-            bytes,
-        )?;
+        check(unsafe { sys::cuMemAlloc_v2(&mut address, bytes.max(8)) }, bytes)?;
         let memory = Self { context: context.clone(), address, bytes };
         // SAFETY: the range was just allocated.
         check(unsafe { sys::cuMemsetD8Async(address, 0, bytes.max(8), context.stream) }, bytes).map(|()| memory)
@@ -169,24 +162,16 @@ impl Memory {
 
     pub fn write<T: Copy>(&self, offset: usize, values: &[T]) -> Result<()> {
         let address = self.locate::<T>(offset, values.len())?;
+        let (source, bytes) = (values.as_ptr().cast(), size_of_val(values));
         // SAFETY: both ranges are valid, and the driver has copied pageable memory by the time that the call returns.
-        check(
-            unsafe {
-                sys::cuMemcpyHtoDAsync_v2(address, values.as_ptr().cast(), size_of_val(values), self.context.stream)
-            },
-            0,
-        )
+        check(unsafe { sys::cuMemcpyHtoDAsync_v2(address, source, bytes, self.context.stream) }, 0)
     }
 
     pub fn read(&self, offset: usize, values: &mut [f64]) -> Result<()> {
         let address = self.locate::<f64>(offset, values.len())?;
+        let (target, bytes) = (values.as_mut_ptr().cast(), size_of_val(values));
         // SAFETY: both ranges are valid, and the copy has ended after the wait.
-        check(
-            unsafe {
-                sys::cuMemcpyDtoHAsync_v2(values.as_mut_ptr().cast(), address, size_of_val(values), self.context.stream)
-            },
-            0,
-        )?;
+        check(unsafe { sys::cuMemcpyDtoHAsync_v2(target, address, bytes, self.context.stream) }, 0)?;
         self.context.wait()
     }
 

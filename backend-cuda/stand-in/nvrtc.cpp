@@ -36,7 +36,7 @@ nvrtcResult nvrtcCompileProgram(nvrtcProgram program, int count, const char *con
                                         << (reduces ? "ENTRY(finish)\nextern \"C\" { int has_barriers; }\n" : "");
         // The shell expands the variable itself, so the folder's name is never read as a command.
         const std::string quoted = "\"$STAND_IN_HOME\"" + scratch.substr(strlen(getenv("STAND_IN_HOME")));
-        const int failed = system(("c++ -O1 -shared -fPIC -o " + quoted + " " + quoted + ".cpp").c_str());
+        const int failed = system(("c++ -O1 -shared -fPIC -o " + quoted + " " + quoted + ".cpp \"$STAND_IN_HOME\"/lib/libcuda.so").c_str());
         unlink((scratch + ".cpp").c_str());
         if (failed || rename(scratch.c_str(), library.c_str())) return NVRTC_ERROR_COMPILATION;
     }

@@ -5,6 +5,9 @@ use rand::Rng;
 use super::{assert_close, generator, sample};
 use crate::{Device, Result};
 
+/// A step on the host, from its two operands and the two values that it compares.
+type Formula = fn(f64, f64, f64, f64) -> f64;
+
 /// Random expression graphs agree with the same arithmetic on the host.
 pub fn random_formulas(device: &mut dyn Device) -> Result<()> {
     const LEN: usize = 700;
@@ -22,7 +25,7 @@ pub fn random_formulas(device: &mut dyn Device) -> Result<()> {
                 // Comparisons take exact inputs, so that rounding cannot change a branch.
                 let [i, j, p, q] = [nodes.len(), nodes.len(), 4, 4].map(|count| random.random_range(0..count));
                 let (x, y) = (nodes[i], nodes[j]);
-                let (node, formula): (_, fn(f64, f64, f64, f64) -> f64) = match random.random_range(0..8) {
+                let (node, formula): (_, Formula) = match random.random_range(0..8) {
                     0 => ((x + y) * 0.5, |x, y, _, _| (x + y) * 0.5),
                     1 => (-x * y, |x, y, _, _| -x * y),
                     2 => ((x - y) / (2.0 + y.abs()), |x, y, _, _| (x - y) / (2.0 + y.abs())),

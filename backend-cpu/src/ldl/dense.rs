@@ -80,7 +80,7 @@ impl Block {
 macro_rules! tiles {
     ($at:ident, $size:ident in [$($length:literal),*] of $len:expr => $body:expr) => {{
         let (mut $at, len) = (0, $len);
-        $(while $at + $length <= len {
+        $(while len - $at > $length - 1 {
             const $size: usize = $length;
             $body;
             $at += $length;

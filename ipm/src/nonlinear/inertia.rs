@@ -34,7 +34,7 @@ impl Inertia {
     /// Starts an iteration. After a long run of corrections, it is mostly a waste to try without one first.
     pub fn begin(&mut self) {
         (self.last, self.streak) = if self.primal > 0.0 { (self.primal, self.streak + 1) } else { (self.last, 0) };
-        self.primal = if self.streak >= 2 && self.streak % RETRY_PERIOD != 0 { self.last / 3.0 } else { 0.0 };
+        self.primal = if self.streak >= 2 && !self.streak.is_multiple_of(RETRY_PERIOD) { self.last / 3.0 } else { 0.0 };
         self.primal = self.primal.max(std::mem::take(&mut self.least));
         self.level = (self.level - 1).max(0);
         (self.dependent, self.failures) = (self.dependent.saturating_sub(1), 0);

@@ -143,7 +143,9 @@ impl<'a> Member<'a> {
             leeway: 0.1 * self.settings.tolerance.min(1e-8) * self.tightening.powi(2),
             // Gauss-Newton steps are the quicker way to a feasible point, and Newton's to one that proves there is none.
             curvature: self.restoration.as_ref().map_or(1.0, |restoration| {
-                f64::from(self.iterations >= restoration.began + GAUSS_NEWTON_STEPS && self.iterations % 4 != 0)
+                f64::from(
+                    self.iterations >= restoration.began + GAUSS_NEWTON_STEPS && !self.iterations.is_multiple_of(4),
+                )
             }),
             corrector: self.corrector,
         }

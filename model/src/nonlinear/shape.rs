@@ -117,7 +117,10 @@ impl Splitter {
     fn extract(&mut self, tape: &mut Tape, parts: &[(Operand, f64)]) -> Result<usize, Fault> {
         tape.clock += 1;
         let Term { shape, variables, parameters, constants } = &mut self.term;
-        (shape.clear(), variables.clear(), parameters.clear(), constants.clear());
+        shape.clear();
+        variables.clear();
+        parameters.clear();
+        constants.clear();
         let mut sum = None;
         for &(operand, weight) in parts {
             self.visit(tape, operand)?;

@@ -80,7 +80,7 @@ impl Template {
             for &node in needed {
                 let (earlier, own) = values.split_at_mut(node as usize * lanes);
                 let at = |operand: u32, lane: usize| earlier[operand as usize * lanes + lane];
-                let own = own[..count].iter_mut().enumerate();
+                let own = (0..count).zip(own);
                 match self.nodes[node as usize] {
                     Node::Variable(slot) => own.for_each(|(lane, out)| {
                         *out = inputs.x[group.variables[datum(group.variables.len(), slot, lane)] as usize]

@@ -7,8 +7,11 @@ mod shapes;
 
 use pivotless_model::{Model, NonlinearProgram};
 
+/// States a model at a size.
+type Statement = fn(&mut Model, usize);
+
 /// Each model's name, what states it, and its largest size, which keeps it within a few gigabytes.
-const MODELS: [(&str, fn(&mut Model, usize), usize); 9] = [
+const MODELS: [(&str, Statement, usize); 9] = [
     ("bearing", shapes::bearing, 3000),
     ("camshape", shapes::camshape, 5_000_000),
     ("elec", shapes::electrons, 4000),

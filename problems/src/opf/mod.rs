@@ -81,8 +81,8 @@ pub fn build(grid: &Grid) -> Result<(NonlinearProgram, Layout), Error> {
         };
         let side = |i: usize| -buses[i].demand[kind] / base;
         let balance = model.constraints(0..buses.len(), shunt).named(name).bounds(side, side);
-        for end in 0..2 {
-            model.add_to(&balance, 0..branches.len(), |line| (ends(line)[end], flow[kind][end].at(line)));
+        for (end, flow) in flow[kind].iter().enumerate() {
+            model.add_to(&balance, 0..branches.len(), |line| (ends(line)[end], flow.at(line)));
         }
         model.add_to(&balance, generators.iter().enumerate(), |(unit, generator)| {
             (places[generator.bus], -output[kind].at(unit))
