@@ -104,7 +104,7 @@ fn a_failure_of_any_call_is_an_error_without_a_leak() {
 #[ignore = "needs scripts/with-cuda-stand-in"]
 fn under_auto_the_cpu_takes_over() {
     for failure in ["cuMemAlloc_v2:9:2", "cuLaunchKernel:2:719"] {
-        let (code, result, log) = solve(&["cops:steering:42000", "--tol", "1e-3"], &[("STAND_IN_FAIL", failure)]);
+        let (code, result, log) = solve(&["cops:steering:51200", "--tol", "1e-3"], &[("STAND_IN_FAIL", failure)]);
         assert!(code == 0 && result["backend"] == "cpu" && log.contains("so the CPU takes over"), "{log}");
     }
 }
