@@ -11,8 +11,9 @@ use pivotless_model::{Instance, NonlinearProgram, Point, QuadraticProgram};
 use crate::problem::Program;
 
 pub(crate) enum Job<'a> {
-    /// With its warm start.
-    Convex(Box<Cow<'a, QuadraticProgram>>, Option<Point>),
+    /// With its warm start, and whether it came as a nonlinear model, which is promised the test of single variables
+    /// and rows whichever method solves it.
+    Convex(Box<Cow<'a, QuadraticProgram>>, Option<Point>, bool),
     Nonlinear(Arc<NonlinearProgram>, Box<Cow<'a, Instance>>),
 }
 
@@ -23,7 +24,7 @@ impl<'a> Job<'a> {
             Program::Quadratic(program, start) => {
                 let warm = start.clone().filter(|start| start.z.len() == start.x.len());
                 if convex::is_convex(device, program, settings)? {
-                    return Ok(Self::Convex(Box::new(Cow::Borrowed(program)), warm));
+                    return Ok(Self::Convex(Box::new(Cow::Borrowed(program)), warm, false));
                 }
                 log::warn!("the objective is not convex, so the answer is a local one");
                 let program = program.to_nonlinear(&[])?;
@@ -36,7 +37,7 @@ impl<'a> Job<'a> {
             Program::Nonlinear(program, instance) => match program.to_quadratic(instance)? {
                 Some(quadratic) if convex::is_convex(device, &quadratic, settings)? => {
                     let warm = instance.duals.clone().map(|[y, z]| Point { x: instance.start.clone(), y, z });
-                    Ok(Self::Convex(Box::new(Cow::Owned(quadratic)), warm))
+                    Ok(Self::Convex(Box::new(Cow::Owned(quadratic)), warm, true))
                 }
                 _ => Ok(Self::Nonlinear(program.clone(), Box::new(Cow::Borrowed(instance)))),
             },
@@ -46,7 +47,7 @@ impl<'a> Job<'a> {
     /// The numbers of variables and rows.
     pub fn shape(&self) -> [usize; 2] {
         match self {
-            Self::Convex(program, _) => [program.bounds.len(), program.rows.len()],
+            Self::Convex(program, ..) => [program.bounds.len(), program.rows.len()],
             Self::Nonlinear(program, _) => [program.variables(), program.rows()],
         }
     }
@@ -54,7 +55,7 @@ impl<'a> Job<'a> {
     /// Whether the two can be members of one batch.
     pub fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Convex(a, _), Self::Convex(b, _)) => a.has_pattern_of(b),
+            (Self::Convex(a, ..), Self::Convex(b, ..)) => a.has_pattern_of(b),
             (Self::Nonlinear(a, _), Self::Nonlinear(b, _)) => Arc::ptr_eq(a, b) || a == b,
             _ => false,
         }
@@ -67,16 +68,22 @@ impl<'a> Job<'a> {
         (settings, presolves): (&Settings, bool),
         monitor: &mut Monitor,
     ) -> Result<(Vec<Solution>, Statistics)> {
-        let (mut tasks, mut instances) = (Vec::new(), Vec::new());
+        let (mut programs, mut instances) = (Vec::new(), Vec::new());
         for job in jobs {
             match job {
-                Self::Convex(program, start) => tasks.push(Task { program, start: start.as_ref(), test: None }),
+                Self::Convex(program, start, local) => {
+                    programs.push((program, start.as_ref(), |point: &Point| program.test(point, *local)))
+                }
                 Self::Nonlinear(_, instance) => instances.push(instance.as_ref().as_ref()),
             }
         }
+        let tasks: Vec<Task> =
+            programs.iter().map(|&(program, start, ref test)| Task { program, start, test: Some(test) }).collect();
         match jobs {
-            [Self::Convex(program, None)] if presolves => crate::reduced::solve(device, program, settings, monitor)
-                .map(|(solution, statistics)| (vec![solution], statistics)),
+            [Self::Convex(program, None, local)] if presolves => {
+                crate::reduced::solve(device, (program, *local), settings, monitor)
+                    .map(|(solution, statistics)| (vec![solution], statistics))
+            }
             [Self::Nonlinear(program, _), ..] => nonlinear::solve(device, program, &instances, settings, monitor),
             _ => convex::solve(device, &tasks, settings, monitor),
         }

@@ -9,9 +9,10 @@ use pivotless_ipm::{Monitor, PHASE, Progress, Result, Settings, Solution, Statis
 use pivotless_model::{Point, QuadraticProgram};
 use pivotless_presolve::{Presolved, Reduction, presolve};
 
+/// `local` asks for the test of single variables and rows too.
 pub(crate) fn solve(
     device: &mut dyn Device,
-    program: &QuadraticProgram,
+    (program, local): (&QuadraticProgram, bool),
     settings: &Settings,
     monitor: &mut Monitor,
 ) -> Result<(Solution, Statistics)> {
@@ -32,7 +33,7 @@ pub(crate) fn solve(
                 small.rows.len(),
                 small.matrix.nnz() + small.hessian.nnz()
             );
-            let test = |point: &Point| program.residuals(&clock.time(|| reduction.restore(point)));
+            let test = |point: &Point| program.test(&clock.time(|| reduction.restore(point)), local);
             let (mut solutions, statistics) =
                 convex::solve(device, &[Task { test: Some(&test), ..small.into() }], settings, monitor)?;
             let found = solutions.remove(0);
@@ -58,8 +59,9 @@ pub(crate) fn solve(
         None => 0,
     };
     let settings = Settings { max_iterations: settings.max_iterations.saturating_sub(done), ..settings.clone() };
+    let task = Task { test: Some(&|point: &Point| program.test(point, local)), ..program.into() };
     let (mut solutions, later) =
-        convex::solve(device, &[program.into()], &settings, &mut |progress: &Progress| monitor(&progress.after(done)))?;
+        convex::solve(device, &[task], &settings, &mut |progress: &Progress| monitor(&progress.after(done)))?;
     let mut solution = solutions.remove(0);
     statistics.add(&later);
     if let Some(mut first) = first {

@@ -152,3 +152,18 @@ fn iterations_leave_the_vectors_on_the_device() {
         }
     }
 }
+
+#[test]
+fn a_huge_objective_hides_no_error_of_a_convex_model() {
+    let mut model = Model::new();
+    let x = model.variables(2).bounds(0.0, 10.0);
+    model.minimize([()], |()| 1e10 + (x.at(0) + 1.0).powi(2) + (x.at(0) + x.at(1) - 0.5).powi(2));
+    let problem = Problem::try_from(model).unwrap();
+    for presolve in [true, false] {
+        let mut settings = Settings::default();
+        settings.presolve = presolve;
+        let solution = problem.solve(&settings).unwrap();
+        assert_eq!(solution.status, Status::Optimal);
+        assert_near(&solution.x, &[0.0, 0.5], 1e-3);
+    }
+}

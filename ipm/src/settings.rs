@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use pivotless_backend_api::Alarm;
+use pivotless_model::Residuals;
 use pivotless_sparse_ldl::Method;
 
 use crate::{Analyses, Form};
@@ -51,5 +52,10 @@ impl Settings {
     /// A solve that can get no further is `acceptable` within this.
     pub(crate) fn acceptable(&self) -> f64 {
         self.acceptable.unwrap_or(100.0 * self.tolerance)
+    }
+
+    /// How many tolerances a point is from optimal. Its local error need only meet the tolerance's square root.
+    pub(crate) fn distance(&self, residuals: &Residuals, local_error: f64) -> f64 {
+        (residuals.worst() / self.tolerance).max(local_error / self.tolerance.sqrt())
     }
 }

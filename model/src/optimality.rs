@@ -127,17 +127,23 @@ impl Evaluation<'_> {
 impl QuadraticProgram {
     /// How far a point is from optimal.
     pub fn residuals(&self, point: &Point) -> Residuals {
-        let curvature = self.curvature(&point.x);
+        self.test(point, false).0
+    }
+
+    /// The residuals, and the largest error among single variables and rows if `local` asks for it, or else 0.
+    #[doc(hidden)]
+    pub fn test(&self, point: &Point, local: bool) -> (Residuals, f64) {
+        let (curvature, (prices, price_sizes)) = (self.curvature(&point.x), self.prices(&point.y));
         let evaluation = Evaluation {
             sense: self.sense,
             bounds: &self.bounds,
             rows: &self.rows,
-            objective: self.objective(&point.x),
+            objective: self.objective_with(&point.x, &curvature),
             activity: self.activity(&point.x),
             gradient: vec![&self.cost, &curvature],
-            prices: self.prices(&point.y).0,
+            prices,
             convex: true,
         };
-        evaluation.residuals(point)
+        (evaluation.residuals(point), if local { evaluation.local_error(point, &price_sizes) } else { 0.0 })
     }
 }

@@ -138,7 +138,11 @@ impl QuadraticProgram {
 
     /// The objective's value.
     pub fn objective(&self, x: &[f64]) -> f64 {
-        let terms = x.iter().zip(&self.cost).zip(self.curvature(x));
+        self.objective_with(x, &self.curvature(x))
+    }
+
+    pub(crate) fn objective_with(&self, x: &[f64], curvature: &[f64]) -> f64 {
+        let terms = x.iter().zip(&self.cost).zip(curvature);
         self.offset + terms.map(|((x, cost), curvature)| x * (cost + curvature / 2.0)).sum::<f64>()
     }
 

@@ -6,6 +6,7 @@ use pivotless_model::{Point, QuadraticProgram, Residuals};
 use super::Test;
 use super::measure::Measures;
 use super::scaling::Scaling;
+use super::workspace::Controls;
 use crate::kkt::Shifts;
 use crate::{Settings, Solution, Status};
 
@@ -24,7 +25,9 @@ const DIVERGED: f64 = 1e6;
 const PATIENCE: usize = 30;
 /// Duals that are this large on average have diverged.
 const MAX_DUAL: f64 = 1e10;
+/// How often the factorization's shifts may be raised.
 const MAX_LEVEL: i32 = 4;
+/// A QP's steps part below this length, until the dual residual lags the complementarity by this factor.
 const SHORT_STEP: f64 = 0.8;
 const MAX_LAG: f64 = 100.0;
 
@@ -45,7 +48,8 @@ pub(super) struct Member<'a> {
     level: i32,
     /// How often progress has stalled.
     stalls: i32,
-    best: Option<(Point, Residuals)>,
+    /// The best point tested, with its residuals, and how many tolerances it is from optimal.
+    best: Option<(Point, Residuals, f64)>,
     ray: Option<Vec<f64>>,
     direction: Option<Vec<f64>>,
     /// The residuals when each last fell clearly, and the last iteration at which one did.
@@ -95,15 +99,13 @@ impl<'a> Member<'a> {
         self.level = (self.level - 1).max(0);
     }
 
-    /// The proximal terms of the variables and of the multipliers. They hold back long steps, so a stall lowers them.
-    pub fn regularization(&self, precision: Precision) -> f64 {
-        REGULARIZATION * precision.epsilon * 1e-2f64.powi(self.stalls)
-    }
-
-    /// The step length below which a QP's primal and dual steps part. That can raise the dual residual, so it
-    /// stops while the residual has fallen far less than the complementarity.
-    pub fn short_step(&self) -> f64 {
-        if self.lag[1] > MAX_LAG * self.lag[0] { 0.0 } else { SHORT_STEP }
+    pub fn controls(&self, precision: Precision) -> Controls {
+        Controls {
+            // The proximal terms hold back long steps, so a stall lowers them.
+            regularization: REGULARIZATION * precision.epsilon * 1e-2f64.powi(self.stalls),
+            // Parted steps can raise the dual residual.
+            short_step: if self.lag[1] > MAX_LAG * self.lag[0] { 0.0 } else { SHORT_STEP },
+        }
     }
 
     /// Notes the residuals. Returns the status that ends the run unless the point turns out to be a verdict.
@@ -140,20 +142,21 @@ impl<'a> Member<'a> {
                 || -measures.objective > DIVERGED * (1.0 + measures.duals / columns))
     }
 
-    fn residuals(&self, point: &Point) -> Residuals {
-        self.test.map_or_else(|| self.program.residuals(point), |test| test(point))
+    fn assess(&self, point: Point, settings: &Settings) -> (Point, Residuals, f64) {
+        let (residuals, local_error) = self.test.map_or_else(|| self.program.test(&point, false), |test| test(&point));
+        log::debug!("tested {residuals:?} {local_error:e}");
+        (point, residuals, settings.distance(&residuals, local_error))
     }
 
     /// Tests a scaled point on the user's problem, and keeps the best.
     pub fn test_point(&mut self, scaled: Point, settings: &Settings) {
         let mut point = self.scaling.unscale(scaled);
         point.project(self.program.sense, &self.program.bounds, &self.program.rows);
-        let residuals = self.residuals(&point);
-        log::debug!("tested {residuals:?}");
-        if self.best.as_ref().is_none_or(|(_, best)| residuals.worst() < best.worst()) {
-            self.best = Some((point, residuals));
+        let tested @ (.., distance) = self.assess(point, settings);
+        if self.best.as_ref().is_none_or(|&(.., best)| distance < best) {
+            self.best = Some(tested);
         }
-        if residuals.worst() <= settings.tolerance {
+        if distance <= 1.0 {
             self.status = Some(Status::Optimal);
         }
     }
@@ -171,11 +174,8 @@ impl<'a> Member<'a> {
     }
 
     pub fn finish(mut self, settings: &Settings) -> Ending {
-        let (point, residuals) = self.best.take().unwrap_or_else(|| {
-            let point = Point::nearest_zero(&self.program.bounds, self.program.rows.len());
-            let residuals = self.residuals(&point);
-            (point, residuals)
-        });
+        let zero = || Point::nearest_zero(&self.program.bounds, self.program.rows.len());
+        let (point, residuals, _) = self.best.take().unwrap_or_else(|| self.assess(zero(), settings));
         let status = match self.status.unwrap_or(Status::stopped(settings)) {
             Status::NumericalError if self.direction.is_none() && residuals.worst() <= settings.acceptable() => {
                 Status::Acceptable

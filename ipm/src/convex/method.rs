@@ -120,8 +120,7 @@ impl Method<'_> {
     /// Factors and solves for the corrected step, with larger shifts for each member until that succeeds.
     fn find_step(&mut self, device: &mut dyn Device) -> Result<()> {
         let precision = device.info().precision;
-        let controls = self.members.iter().map(|member| [member.regularization(precision), member.short_step()]);
-        device.write(self.work.controls, controls)?;
+        device.write(self.work.controls.0, self.members.iter().map(|member| member.controls(precision).into_array()))?;
         self.work.linearize(device)?;
         let mut pending = vec![true; self.members.len()];
         self.members.iter_mut().for_each(Member::lower_shifts);

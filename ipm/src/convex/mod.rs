@@ -22,8 +22,8 @@ use crate::{Error, Monitor, Result, Settings, Solution, Statistics};
 pub use convexity::is_convex;
 pub use member::ray_tolerance;
 
-/// Judges a point of a reduced program by the original that it stands for.
-pub type Test<'a> = dyn Fn(&Point) -> Residuals + 'a;
+/// Judges a point by the user's program, which a reduced one may stand for: its residuals, and its local error.
+pub type Test<'a> = dyn Fn(&Point) -> (Residuals, f64) + 'a;
 
 /// One member of a batch.
 #[derive(Clone, Copy)]

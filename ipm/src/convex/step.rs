@@ -64,11 +64,11 @@ impl Workspace {
             k.store(weights, 1.0 / allowed.max(tiny));
         };
         device.map(columns, |k| {
-            k.store(column_diagonal, point.curvature(k) + k.scalar(self.controls.at(0)));
+            k.store(column_diagonal, point.curvature(k) + k.scalar(self.controls.1.regularization));
             weight(k, column_weights, measures.dual_norm, point.v, measures.values);
         })?;
         Ok(device.map(self.system.m, |k| {
-            k.store(row_diagonal, k.scalar(self.controls.at(0)));
+            k.store(row_diagonal, k.scalar(self.controls.1.regularization));
             weight(k, row_weights, measures.primal_norm, point.y, measures.duals);
         })?)
     }
@@ -174,7 +174,7 @@ impl Workspace {
             return [primal, dual];
         }
         let common = primal.min(dual);
-        [primal, dual].map(|own| common.lt(k.scalar(self.controls.at(1))).select(own, common))
+        [primal, dual].map(|own| common.lt(k.scalar(self.controls.1.short_step)).select(own, common))
     }
 
     fn sum_products(&self, device: &mut dyn Device, step: &Iterate, lengths: [Scalar; 2]) -> Result<()> {

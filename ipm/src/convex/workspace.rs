@@ -7,6 +7,17 @@ use super::measure::Measures;
 use super::scaling::Scaling;
 use crate::barrier::{Bounds, Iterate, halves};
 use crate::kkt::{Structure, System};
+use crate::scalars::scalars;
+
+scalars! {
+    /// What the host has decided for a member.
+    Controls {
+        /// The proximal term.
+        regularization,
+        /// The step length below which a QP's primal and dual steps part.
+        short_step,
+    }
+}
 
 pub(super) struct Workspace {
     pub system: System,
@@ -31,8 +42,7 @@ pub(super) struct Workspace {
     pub measures: Vector,
     /// The number of sides that are present, and at least 1.
     pub sides: Scalar,
-    /// The proximal term, and the step length below which a QP's primal and dual steps part.
-    pub controls: Vector,
+    pub controls: (Vector, Controls<Scalar>),
     /// For the sums and step lengths within a step.
     pub scalars: Vector,
 }
@@ -51,6 +61,7 @@ impl Workspace {
         let bounds = Bounds::new(device, n + m)?;
         let [cost, units, curvature, prices] = device.vectors(n + m)?;
         let [residual, rhs, weights] = device.vectors(n + 2 * m)?;
+        let controls = device.vector(Controls::COUNT)?;
         let workspace = Self {
             system: System::new(device, &structure, bounds.moves)?,
             bounds,
@@ -68,7 +79,7 @@ impl Workspace {
             weights,
             measures: device.vector(Measures::COUNT)?,
             sides: device.vector(1)?.at(0),
-            controls: device.vector(2)?,
+            controls: (controls, Controls::on(controls)),
             scalars: device.vector(8)?,
         };
         workspace.load(device, &structure, programs, scalings)?;

@@ -81,7 +81,8 @@ impl Kkt {
         Ok(pivots)
     }
 
-    /// Returns each active member's largest weighted residual, which is at most 1 if the request was met.
+    /// Returns each active member's largest weighted residual, which is at most 1 if the request was met, and 0 if it
+    /// was rough and not checked.
     pub fn solve(&mut self, device: &mut dyn Device, request: Request) -> Result<Vec<f64>> {
         let start = Instant::now();
         let errors = self.refiner.solve(device, &self.condensed, request)?;

@@ -377,7 +377,7 @@ impl<'a> Member<'a> {
         point.project(functions.program().sense, &instance.bounds, &instance.rows);
         let (objective, residuals, local_error) = functions.test(instance, &point);
         log::debug!("tested {residuals:?} {local_error:e}");
-        let distance = (residuals.worst() / tolerance).max(local_error / tolerance.sqrt());
+        let distance = self.settings.distance(&residuals, local_error);
         if self.best.as_ref().is_none_or(|best| distance < best.3 || best.3 * tolerance > self.settings.acceptable()) {
             self.best = Some((point, objective, residuals, distance));
         }
