@@ -170,12 +170,12 @@ fn check_templates(device: &mut dyn Device, seeds: u64) {
         let [x, weights] =
             [VARIABLES, ITEMS].map(|len| (0..len).map(|_| random.random_range(-1.0..1.0)).collect::<Vec<f64>>());
         let program = template.program();
-        let functions = Functions::new(&program).unwrap();
+        let mut functions = Functions::new(&program).unwrap();
         let on_host = ORDERS.map(|order| functions.evaluate(order, &x, &[0.25], &weights));
         check(&template, &functions, (&x, &weights), &on_host);
 
         device.reset(1).unwrap();
-        let kernels = DeviceFunctions::new(device, &functions).unwrap();
+        let kernels = DeviceFunctions::new(device, &mut functions).unwrap();
         for (vector, values) in [(kernels.x, &x[..]), (kernels.parameters, &[0.25]), (kernels.weights, &weights)] {
             device.upload(vector, values).unwrap();
         }

@@ -87,6 +87,11 @@ impl Iterate {
         z_lower / t_lower + z_upper / t_upper
     }
 
+    /// The pulls of a step towards no complementarity at all.
+    pub fn affine_pulls<'k>(&self, k: &'k Builder) -> [Expr<'k>; 2] {
+        k.loads(halves(self.z)).map(|z| -z)
+    }
+
     /// A column's bound dual.
     pub fn net_multiplier<'k>(&self, k: &'k Builder) -> Expr<'k> {
         let [lower, upper] = k.loads(halves(self.z));
@@ -95,12 +100,17 @@ impl Iterate {
 
     /// For each side, the steps of its slack and its multiplier that go with the step `dv`. `pulls` is what the
     /// multipliers change by if `v` stays.
-    pub fn side_steps<'k>(&self, k: &'k Builder, bounds: &Bounds, dv: Vector, pulls: Vector) -> [[Expr<'k>; 2]; 2] {
+    pub fn side_steps<'k>(
+        &self,
+        k: &'k Builder,
+        bounds: &Bounds,
+        dv: Vector,
+        pulls: [Expr<'k>; 2],
+    ) -> [[Expr<'k>; 2]; 2] {
         let dv = k.load(dv);
         [(0, dv), (1, -dv)].map(|(side, inward)| {
-            let [t, z, present, pull] =
-                k.loads([self.t, self.z, bounds.present, pulls].map(|vector| halves(vector)[side]));
-            [present * inward, pull - z / t * inward]
+            let [t, z, present] = k.loads([self.t, self.z, bounds.present].map(|vector| halves(vector)[side]));
+            [present * inward, pulls[side] - z / t * inward]
         })
     }
 

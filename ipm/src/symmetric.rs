@@ -80,7 +80,12 @@ impl Symmetric {
         let moves = device.vector_from(&(0..n + m).map(|column| f64::from(column < n)).collect::<Vec<_>>())?;
         let system = System::new(device, &structure, moves)?;
         Ok(Self {
-            kkt: Kkt::new(device, &structure, system, &Settings { form: Some(Form::Augmented), ..settings.clone() })?,
+            kkt: Kkt::new(
+                device,
+                (structure, system),
+                Vec::new(),
+                &Settings { form: Some(Form::Augmented), ..settings.clone() },
+            )?,
             system,
             places: numbers
                 .iter()

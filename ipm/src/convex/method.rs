@@ -30,7 +30,7 @@ pub(super) fn run(
         tasks.iter().zip(&scalings).map(|(task, scaling)| Member::new(task.program, scaling, task.test)).collect();
     let finish = |members: Vec<Member>| members.into_iter().map(|member| member.finish(settings)).collect();
     let (work, structure) = Workspace::new(device, programs, &scalings)?;
-    let Some(kkt) = unless_stopped(Kkt::new(device, &structure, work.system, settings))? else {
+    let Some(kkt) = unless_stopped(Kkt::new(device, (structure, work.system), Vec::new(), settings))? else {
         return Ok((finish(members), Statistics::default()));
     };
     let correctors = correctors(&kkt.statistics(), work.system.size() + work.system.jacobian_values.len / 8);
@@ -120,7 +120,8 @@ impl Method<'_> {
     /// Factors and solves for the corrected step, with larger shifts for each member until that succeeds.
     fn find_step(&mut self, device: &mut dyn Device) -> Result<()> {
         let precision = device.info().precision;
-        device.write(self.work.controls.0, self.members.iter().map(|member| member.controls(precision).into_array()))?;
+        device
+            .write(self.work.controls.0, self.members.iter().map(|member| member.controls(precision).into_array()))?;
         self.work.linearize(device)?;
         let mut pending = vec![true; self.members.len()];
         self.members.iter_mut().for_each(Member::lower_shifts);

@@ -230,7 +230,7 @@ impl Workspace {
         let errors =
             kkt.solve(device, Request { is_rough, ..Request::new(self.rhs, self.weights, step.newton, effort) })?;
         device.map(step.v.len, |k| {
-            let steps = self.point.side_steps(k, &self.bounds, step.v, step.z);
+            let steps = self.point.side_steps(k, &self.bounds, step.v, k.loads(halves(step.z)));
             let reaches = [0, 1].map(|side| {
                 let (load, [dt, dz]) = (|vector| k.load(halves(vector)[side]), steps[side]);
                 let (t, z) = (load(self.point.t), load(self.point.z));

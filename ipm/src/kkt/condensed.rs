@@ -42,14 +42,15 @@ pub(super) struct Condensed {
     eliminated: Vector,
     scale: Vector,
     inverse: Vector,
+    /// A solve uses only the first.
     scratch: [Vector; 2],
     pool: (Vector, Pool),
-    /// The row of each Jacobian entry; the column and row of each Hessian entry.
-    ends: [Indices; 3],
+    /// The column and row of each Hessian entry.
+    ends: [Indices; 2],
     plain: Indices,
     products: Option<SegmentedFold>,
-    /// Where rows are eliminated, 1 for each entry on the diagonal.
-    on_diagonal: Option<Vector>,
+    /// Where rows are eliminated, the place of each variable's diagonal entry among the values.
+    diagonal_entries: Option<Indices>,
     values: Vector,
 
     /// The kept variables and slacks, and the kept rows, each counted from the first of its kind.
@@ -90,32 +91,25 @@ impl Condensed {
         let kept_rows: Vec<u32> = reduced.kept[primal..].iter().map(|unknown| unknown - first_row as u32).collect();
         let padded = |&place: &u32| if place == NONE { reduced.kept.len() as u32 } else { place };
         let hessian_rows: Vec<u32> = structure.hessian.items().iter().map(|link| link.other).collect();
-        let on_diagonal = |(column, &row): (usize, &u32)| f64::from(row as usize == column);
+        // No variable is eliminated along with rows, and each column begins on the diagonal.
+        let drops_rows = flags[first_row..].contains(&true);
+        let diagonal = || symbolic.pattern().columns().starts()[..n].iter().map(|&start| start as u32);
         let [scale, inverse, first, second] = device.vectors(system.size())?;
         Ok(Self {
             system,
             form: elimination.form,
             keeps_variables: flags[..n].contains(&false),
             drops_variables: flags[..n].contains(&true),
-            drops_rows: flags[first_row..].contains(&true),
+            drops_rows,
             eliminated: device.shared_vector(&flags.iter().map(|&flag| f64::from(flag)).collect::<Vec<_>>())?,
             scale,
             inverse,
             scratch: [first, second],
             pool: (pool_values, pool),
-            ends: [
-                owners(device, &structure.rows)?,
-                owners(device, &structure.hessian)?,
-                device.indices(&hessian_rows)?,
-            ],
+            ends: [owners(device, &structure.hessian)?, device.indices(&hessian_rows)?],
             plain: device.indices(&maps.plain)?,
             products,
-            on_diagonal: flags[first_row..]
-                .contains(&true)
-                .then(|| {
-                    device.shared_vector(&symbolic.pattern().columns().pairs().map(on_diagonal).collect::<Vec<_>>())
-                })
-                .transpose()?,
+            diagonal_entries: drops_rows.then(|| device.indices(&diagonal().collect::<Vec<_>>())).transpose()?,
             values,
             kept: [device.indices(&reduced.kept[..primal])?, device.indices(&kept_rows)?],
             position: device.indices(&reduced.position.iter().map(padded).collect::<Vec<_>>())?,
@@ -140,6 +134,11 @@ impl Condensed {
             replaced: replaced as usize,
         };
         Ok(device.read(self.counts)?.into_iter().map(pivots).collect())
+    }
+
+    /// The vectors that only assembly uses.
+    pub fn spare(&self) -> [Vector; 2] {
+        [self.pool.0.slice(0..self.pool.1.zero), self.scratch[1]]
     }
 
     fn pool(&self, part: impl FnOnce(&Pool) -> &std::ops::Range<usize>) -> Vector {
@@ -204,8 +203,9 @@ impl Condensed {
     fn assemble(&self, device: &mut dyn Device) -> Result<()> {
         let (system, [scale_x, _, scale_y]) = (&self.system, self.system.parts(self.scale));
         let Rows { columns, .. } = system.jacobian;
-        let jacobian = (system.jacobian_values, self.pool(|pool| &pool.jacobian), (scale_y, self.ends[0]), columns);
-        let hessian = (system.hessian_values, self.pool(|pool| &pool.hessian), (scale_x, self.ends[2]), self.ends[1]);
+        let jacobian =
+            (system.jacobian_values, self.pool(|pool| &pool.jacobian), (scale_y, system.entry_rows), columns);
+        let hessian = (system.hessian_values, self.pool(|pool| &pool.hessian), (scale_x, self.ends[1]), self.ends[0]);
         for (values, scaled, (row_scale, rows), columns) in
             [jacobian, hessian].into_iter().filter(|part| part.0.len > 0)
         {
@@ -215,20 +215,21 @@ impl Condensed {
         }
         if let Some(products) = &self.products {
             device.fold(products)?;
+            // The sums can be so large that their rounding would swallow the shift of their column.
+            if let Some(entries) = self.diagonal_entries {
+                let diagonal = system.parts(self.pool(|pool| &pool.diagonal))[0];
+                device.map(system.n, |k| {
+                    k.store(diagonal, k.load(diagonal) + k.scalar(self.shifts.at(1)) * k.gather(self.values, entries));
+                })?;
+            }
         }
         device.map(self.values.len, |k| {
             let plain = k.gather(self.pool.0, self.plain);
             // Eliminated rows have negative pivots, and eliminated variables positive ones.
-            match (self.products, self.on_diagonal) {
+            match (self.products, self.drops_rows) {
                 (None, _) => k.store(self.values, plain),
-                (Some(_), None) => k.store(self.values, plain - k.load(self.values)),
-                // The sums can be so large that their rounding would swallow the shift of their column.
-                (Some(_), Some(on_diagonal)) => {
-                    k.store(
-                        self.values,
-                        plain + k.load(self.values) * (1.0 + k.load(on_diagonal) * k.scalar(self.shifts.at(1))),
-                    );
-                }
+                (Some(_), false) => k.store(self.values, plain - k.load(self.values)),
+                (Some(_), true) => k.store(self.values, plain + k.load(self.values)),
             }
         })
     }
@@ -237,9 +238,8 @@ impl Condensed {
     pub fn solve(&self, device: &mut dyn Device, input: Vector, output: Vector) -> Result<()> {
         let system = &self.system;
         let ([in_x, in_s, in_y], [out_x, out_s, out_y]) = (system.parts(input), system.parts(output));
-        let ([inverse_x, inverse_s, inverse_y], [work_x, _, work_y]) =
+        let ([inverse_x, inverse_s, inverse_y], [work_x, product_y, work_y]) =
             (system.parts(self.inverse), system.parts(self.scratch[0]));
-        let product_y = system.parts(self.scratch[1])[2];
 
         // Move what the eliminated unknowns contribute into the right-hand sides of the others.
         if self.drops_variables {

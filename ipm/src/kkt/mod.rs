@@ -10,13 +10,14 @@ mod form;
 mod pairs;
 mod patience;
 mod refine;
+mod spare;
 mod structure;
 mod system;
 
 use std::sync::Arc;
 use std::time::Instant;
 
-use pivotless_backend_api::Device;
+use pivotless_backend_api::{Device, Vector};
 use pivotless_sparse_ldl::Method;
 
 use crate::{FactorReport, Result, Settings, Statistics};
@@ -26,6 +27,7 @@ pub(crate) use form::Elimination;
 pub use form::Form;
 use refine::Refiner;
 pub(crate) use refine::Request;
+use spare::Spare;
 pub(crate) use structure::Structure;
 pub(crate) use system::System;
 
@@ -41,8 +43,13 @@ pub(crate) struct Kkt {
 }
 
 impl Kkt {
-    /// Analyzes a form, or the cheapest, and allocates its factor.
-    pub fn new(device: &mut dyn Device, structure: &Structure, system: System, settings: &Settings) -> Result<Self> {
+    /// Analyzes a form, or the cheapest, and allocates its factor. Each solve may overwrite the vectors of `spare`.
+    pub fn new(
+        device: &mut dyn Device,
+        (structure, system): (Structure, System),
+        mut spare: Vec<Vector>,
+        settings: &Settings,
+    ) -> Result<Self> {
         let start = Instant::now();
         log::info!(target: crate::PHASE, "ordering");
         device.set_alarm(&settings.alarm);
@@ -50,7 +57,7 @@ impl Kkt {
         let (target, mut orderings) = (device.info().target, 0);
         let mut analyze = || {
             orderings += 1;
-            choice::analyze(structure, settings, ordering, target)
+            choice::analyze(&structure, settings, ordering, target)
                 .map(|(elimination, symbolic)| (elimination, Arc::new(symbolic)))
         };
         let (elimination, symbolic) = match &settings.analyses {
@@ -63,13 +70,14 @@ impl Kkt {
             None => analyze()?,
         };
         log::info!(target: crate::PHASE, "setting up the factorization");
-        let condensed = Condensed::new(device, (structure, system), &elimination, &symbolic)?;
+        let condensed = Condensed::new(device, (&structure, system), &elimination, &symbolic)?;
         let stats = device.factor_stats(condensed.factor)?;
         let factor =
             Some(FactorReport { form: elimination.form, cost: symbolic.cost(), levels: symbolic.levels(), stats });
         let statistics =
             Statistics { factor, orderings, analyze_seconds: start.elapsed().as_secs_f64(), ..Statistics::default() };
-        Ok(Self { condensed, refiner: Refiner::new(device, system)?, statistics })
+        spare.extend(condensed.spare());
+        Ok(Self { condensed, refiner: Refiner::new(device, system, Spare(spare))?, statistics })
     }
 
     /// Factors the system as it now is. Both slices have an entry for each member.

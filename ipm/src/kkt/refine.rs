@@ -7,6 +7,7 @@ use pivotless_backend_api::{Device, Scalar, Vector};
 
 use super::System;
 use super::condensed::Condensed;
+use super::spare::Spare;
 use crate::Result;
 use crate::batch::{active, only};
 
@@ -42,8 +43,8 @@ pub(super) struct Refiner {
     residual: Vector,
     trial: Vector,
     trial_residual: Vector,
-    correction: Vector,
     scratch: Vector,
+    spare: Spare,
     /// GMRES's directions with their weighted images, allocated when first needed.
     basis: Vec<[Vector; 2]>,
     /// The largest weighted residual and its squared length; then GMRES's inner products.
@@ -57,17 +58,17 @@ pub(super) struct Refiner {
 impl Refiner {
     const MAX_DIRECTIONS: usize = 32;
 
-    pub fn new(device: &mut dyn Device, system: System) -> Result<Self> {
-        let [residual, trial, trial_residual, correction] = device.vectors(system.size())?;
-        let (scratch, scalars, lengths) =
-            (device.vector(system.n)?, device.vector(6)?, device.vector(Self::MAX_DIRECTIONS)?);
+    pub fn new(device: &mut dyn Device, system: System, mut spare: Spare) -> Result<Self> {
+        let [residual, trial, trial_residual] = spare.take(device, system.size())?;
+        let [scratch] = spare.take(device, system.n)?;
+        let (scalars, lengths) = (device.vector(6)?, device.vector(Self::MAX_DIRECTIONS)?);
         Ok(Self {
             system,
             residual,
             trial,
             trial_residual,
-            correction,
             scratch,
+            spare,
             basis: Vec::new(),
             scalars,
             lengths,
@@ -98,9 +99,8 @@ impl Refiner {
             let before = errors.clone();
             let unmet = |member: usize| before[member] > 1.0 && before[member].is_finite() && gaining[member];
             only(device, unmet, |device| {
-                self.precondition(device, factor, self.residual, self.correction)?;
-                device
-                    .map(self.trial.len, |k| k.store(self.trial, k.load(request.solution) + k.load(self.correction)))?;
+                self.precondition(device, factor, self.residual, self.trial)?;
+                device.map(self.trial.len, |k| k.store(self.trial, k.load(request.solution) + k.load(self.trial)))?;
                 self.keep_if_better(device, request, &mut errors)
             })?;
             (0..errors.len()).for_each(|member| gaining[member] &= errors[member] <= PLAIN_GAIN * before[member]);
@@ -207,11 +207,11 @@ impl Refiner {
         let (size, rest, [_, _, unit, along, even, odd]) =
             (self.trial.len, self.trial_residual, self.scalars.scalars());
         if self.basis.len() == index {
-            self.basis.push(device.vectors(size)?);
+            self.basis.push(self.spare.take(device, size)?);
         }
         let ([direction, image], overlaps) = (self.basis[index], [even, odd]);
-        device.map(size, |k| k.store(self.correction, k.load(rest) * k.scalar(unit) / k.load(request.weights)))?;
-        self.precondition(device, factor, self.correction, direction)?;
+        device.map(size, |k| k.store(image, k.load(rest) * k.scalar(unit) / k.load(request.weights)))?;
+        self.precondition(device, factor, image, direction)?;
         self.system.multiply(device, direction, image, self.scratch)?;
         // Each pass takes away the overlap that the pass before it measured, and measures the next.
         for pass in 0..=index {

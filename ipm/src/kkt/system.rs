@@ -4,7 +4,7 @@ use pivotless_backend_api::{Device, Fold, Indices, Result, Vector};
 use pivotless_sparse_ldl::Lists;
 
 use super::Structure;
-use crate::matrix::{Link, Rows, entries};
+use crate::matrix::{Link, Rows, entries, owners};
 
 /// ```text
 /// [ H + Dx    0    Jᵀ ] [dx]
@@ -24,6 +24,8 @@ pub(crate) struct System {
     /// 0 for each fixed variable or slack, and 1 for the others.
     pub moves: Vector,
     pub jacobian: Rows,
+    /// The row of each entry of `J`.
+    pub entry_rows: Indices,
     pub transposed: Rows,
     /// `None` if `H` has no entries.
     pub hessian: Option<Rows>,
@@ -53,6 +55,7 @@ impl System {
             diagonal: device.vector(n + 2 * m)?,
             moves,
             jacobian: Rows::ordered(device, &structure.rows, jacobian_values)?,
+            entry_rows: owners(device, &structure.rows)?,
             transposed: Rows::ordered(device, &structure.columns, transposed_values)?,
             hessian: (hessian_values.len > 0)
                 .then(|| Rows::scattered(device, &symmetric, hessian_values))

@@ -1,10 +1,10 @@
 //! The Newton steps: towards the barrier's target, affine, and with a second-order correction.
 
-use pivotless_backend_api::{Device, Vector};
+use pivotless_backend_api::{Builder, Device, Expr, Vector};
 
-use super::workspace::Workspace;
+use super::workspace::{Step, Workspace};
 use crate::Result;
-use crate::barrier::{Iterate, halves, reach};
+use crate::barrier::{halves, reach};
 use crate::batch::only;
 use crate::kkt::{Kkt, Request, Shifts};
 
@@ -77,7 +77,6 @@ impl Workspace<'_> {
     pub fn probe(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<(Vec<f64>, Vec<f64>)> {
         let (point, affine, [primal, dual, products]) = (&self.point, &self.other, self.scalars.scalars());
         device.map(point.v.len, |k| {
-            (0..2).for_each(|side| k.store(halves(self.pulls)[side], -k.load(halves(point.z)[side])));
             k.store(
                 self.rhs.slice(0..point.v.len),
                 k.load(self.residual.slice(0..point.v.len)) - point.net_multiplier(k),
@@ -85,22 +84,25 @@ impl Workspace<'_> {
         })?;
         device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
         let errors = kkt.solve(device, self.request(affine.newton, 1))?;
-        self.complete(device, affine)?;
-        device.map(point.t.len, |k| {
-            let [t, z, dt, dz] = k.loads([point.t, point.z, affine.t, affine.z]);
-            k.sum(products, (t + k.scalar(primal) * dt) * (z + k.scalar(dual) * dz));
+        device.map(point.v.len, |k| self.limit_lengths(k, self.affine_steps(k)))?;
+        device.map(point.v.len, |k| {
+            let (t, z, steps) = (k.loads(halves(point.t)), k.loads(halves(point.z)), self.affine_steps(k));
+            let [lower, upper] = [0, 1].map(|side| {
+                (t[side] + k.scalar(primal) * steps[side][0]) * (z[side] + k.scalar(dual) * steps[side][1])
+            });
+            k.sum(products, lower + upper);
         })?;
         Ok((errors, device.download(products.vector())?))
     }
 
     /// Solves for the step towards the barrier's target, into `step`. Returns each member's error.
     pub fn centre(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Vec<f64>> {
-        let (point, affine, controls, columns) = (&self.point, &self.other, self.controls.1, self.point.v.len);
+        let (point, controls, columns) = (&self.point, self.controls.1, self.point.v.len);
         device.map(columns, |k| {
-            let (barrier, damping) = (k.scalar(controls.barrier), self.damping(k));
+            let (barrier, damping, affine) = (k.scalar(controls.barrier), self.damping(k), self.affine_steps(k));
             let pulls = [0, 1].map(|side| {
-                let [t, z, dt, dz, present] =
-                    k.loads([point.t, point.z, affine.t, affine.z, self.bounds.present].map(|v| halves(v)[side]));
+                let [t, z, present] = k.loads([point.t, point.z, self.bounds.present].map(|v| halves(v)[side]));
+                let [dt, dz] = affine[side];
                 let second_order = k.scalar(controls.corrector).select(k.scalar(controls.corrector) * dt * dz, 0.0);
                 let pull = (present * barrier - second_order) / t - z;
                 k.store(halves(self.pulls)[side], pull);
@@ -121,17 +123,17 @@ impl Workspace<'_> {
             k.store(rows, k.scalar(length) * k.load(rows) + violation);
         })?;
         kkt.solve(device, self.request(self.other.newton, 4))?;
-        self.direction(device, &self.other)
+        self.direction(device, self.other)
     }
 
-    /// Completes a step that was solved for, and reads what the line search needs.
-    pub fn direction(&self, device: &mut dyn Device, step: &Iterate) -> Result<Vec<Direction>> {
+    /// Reads what the line search needs to know of a step.
+    pub fn direction(&self, device: &mut dyn Device, step: Step) -> Result<Vec<Direction>> {
         let (point, controls, [_, _, columns, size, rows]) = (&self.point, self.controls.1, self.scalars.scalars());
-        self.complete(device, step)?;
         device.map(point.v.len, |k| {
             let ([v, dv], damping) = (k.loads([point.v, step.v]), self.damping(k));
-            let sides =
-                [0, 1].map(|side| k.load(halves(step.t)[side]) * (damping[side] - 1.0 / k.load(halves(point.t)[side])));
+            let steps = self.side_steps(k, step);
+            self.limit_lengths(k, steps);
+            let sides = [0, 1].map(|side| steps[side][0] * (damping[side] - 1.0 / k.load(halves(point.t)[side])));
             k.sum(columns, self.cost(k, v) * dv + k.scalar(controls.barrier) * (sides[0] + sides[1]));
             k.max(size, dv.abs() / (1.0 + v.abs()));
         })?;
@@ -152,20 +154,22 @@ impl Workspace<'_> {
         Ok(device.read(self.scalars.slice(0..5))?.into_iter().map(direction).collect())
     }
 
-    /// Finds the steps of the sides, and leaves the longest primal and dual lengths in the first two scalars.
-    fn complete(&self, device: &mut dyn Device, step: &Iterate) -> Result<()> {
-        Ok(device.map(step.v.len, |k| {
-            let fraction = k.scalar(self.controls.1.fraction);
-            let reaches = self.point.side_steps(k, &self.bounds, step.v, self.pulls).into_iter().enumerate().map(
-                |(side, [dt, dz])| {
-                    k.store(halves(step.t)[side], dt);
-                    k.store(halves(step.z)[side], dz);
-                    [(self.point.t, dt), (self.point.z, dz)]
-                        .map(|(value, change)| reach(fraction * k.load(halves(value)[side]), change))
-                },
-            );
-            let reaches: Vec<_> = reaches.collect();
-            (0..2).for_each(|kind| k.min(self.scalars.at(kind), reaches[0][kind].min(reaches[1][kind])));
-        })?)
+    /// For each side, the steps of its slack and its multiplier that go with a step towards the barrier's target.
+    pub fn side_steps<'k>(&self, k: &'k Builder, step: Step) -> [[Expr<'k>; 2]; 2] {
+        self.point.side_steps(k, &self.bounds, step.v, k.loads(halves(self.pulls)))
+    }
+
+    /// The same for the affine step.
+    fn affine_steps<'k>(&self, k: &'k Builder) -> [[Expr<'k>; 2]; 2] {
+        self.point.side_steps(k, &self.bounds, self.other.v, self.point.affine_pulls(k))
+    }
+
+    /// Leaves the longest primal and dual lengths that the sides allow in the first two scalars.
+    fn limit_lengths<'k>(&self, k: &'k Builder, steps: [[Expr<'k>; 2]; 2]) {
+        let fraction = k.scalar(self.controls.1.fraction);
+        for (kind, values) in [self.point.t, self.point.z].into_iter().enumerate() {
+            let [lower, upper] = [0, 1].map(|side| reach(fraction * k.load(halves(values)[side]), steps[side][kind]));
+            k.min(self.scalars.at(kind), lower.min(upper));
+        }
     }
 }

@@ -3,8 +3,8 @@
 use pivotless_backend_api::{Builder, Device, Expr, Fold, Result};
 use pivotless_model::Residuals;
 
-use super::workspace::Workspace;
-use crate::barrier::{Iterate, halves};
+use super::workspace::{Step, Workspace};
+use crate::barrier::halves;
 use crate::scalars::scalars;
 
 /// The barrier of a variable with one side also grows along it, so that nothing drifts away for its sake.
@@ -111,16 +111,17 @@ impl Workspace<'_> {
     }
 
     /// Evaluates the point at the given lengths along a step.
-    pub fn try_step(&self, device: &mut dyn Device, step: &Iterate, lengths: &[f64]) -> Result<Vec<Merit>> {
+    pub fn try_step(&self, device: &mut dyn Device, step: Step, lengths: &[f64]) -> Result<Vec<Merit>> {
         let (point, (trial, slacks), out, length) =
             (&self.point, self.trial, Merit::on(self.merit), self.scalars.at(4));
         device.upload(length.vector(), lengths)?;
         let rounding = 64.0 * device.info().precision.epsilon;
         device.map(trial.len, |k| {
-            let moved = |from, by| k.load(from) + k.scalar(length) * k.load(by);
+            let moved = |from, by| k.load(from) + k.scalar(length) * by;
             let ([lower, upper], present) = (k.loads(halves(self.bounds.values)), k.loads(halves(self.bounds.present)));
-            let (v, t) =
-                (moved(point.v, step.v), [0, 1].map(|side| moved(halves(point.t)[side], halves(step.t)[side])));
+            let dv = k.load(step.v);
+            let (v, inward) = (moved(point.v, dv), [dv, -dv]);
+            let t = [0, 1].map(|side| moved(halves(point.t)[side], inward[side]));
             // Where a side leaves no interior, its multiplier grows without limit. Such a side gives way a little.
             let (controls, sides, distances) = (self.controls.1, [lower, upper], self.bounds.distances(k, v));
             let wanted = k.scalar(controls.barrier) / (MAX_MULTIPLIER * (1.0 + k.load(self.gradient).abs()));
@@ -166,12 +167,13 @@ impl Workspace<'_> {
         device.copy(self.trial.0, point.v)?;
         device.copy(self.trial_values, self.values)?;
         device.map(point.y.len, |k| k.store(point.y, k.load(point.y) - k.scalar(rows) * k.load(step.y)))?;
-        device.map(point.t.len, |k| {
-            let t = k.load(self.trial.1);
-            let central = k.load(self.bounds.present) * k.scalar(self.controls.1.barrier) / t;
-            let z = k.load(point.z) + k.scalar(sides) * k.load(step.z);
-            k.store(point.t, t);
-            k.store(point.z, z.min(central * MULTIPLIER_BAND).max(central * (1.0 / MULTIPLIER_BAND)));
+        device.map(point.v.len, |k| {
+            for (side, [_, dz]) in self.side_steps(k, self.step).into_iter().enumerate() {
+                let [t, z, present] = k.loads([self.trial.1, point.z, self.bounds.present].map(|v| halves(v)[side]));
+                let (central, z) = (present * k.scalar(self.controls.1.barrier) / t, z + k.scalar(sides) * dz);
+                k.store(halves(point.t)[side], t);
+                k.store(halves(point.z)[side], z.min(central * MULTIPLIER_BAND).max(central * (1.0 / MULTIPLIER_BAND)));
+            }
         })
     }
 

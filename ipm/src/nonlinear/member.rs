@@ -104,7 +104,7 @@ impl<'a> Member<'a> {
             setup,
             settings,
             precision,
-            status: setup.sides.crossed().map(|_| Status::Infeasible),
+            status: setup.is_crossed.then_some(Status::Infeasible),
             iterations: 0,
             steps: [0.0; 2],
             merit,
@@ -137,7 +137,7 @@ impl<'a> Member<'a> {
     }
 
     fn columns(&self) -> usize {
-        self.setup.sides.len()
+        self.setup.instance.bounds.len() + self.setup.instance.rows.len()
     }
 
     /// The smallest barrier parameter that the tolerance calls for.

@@ -29,27 +29,29 @@ pub(super) fn run(
 ) -> Result<(Vec<Solution>, Statistics)> {
     device.reset(instances.len())?;
     let start = Instant::now();
-    let functions = Functions::new(program)?;
-    let setups =
-        instances.iter().map(|instance| Setup::new(&functions, instance, settings)).collect::<Result<Vec<_>>>()?;
+    let mut functions = Functions::new(program)?;
+    let (setups, mut starts): (Vec<_>, Vec<_>) =
+        instances.iter().map(|instance| Setup::new(&functions, instance, settings)).collect::<Result<_>>()?;
     let [jacobian, hessian] = [functions.jacobian(), functions.hessian()].map(|lists| (lists.starts(), lists.items()));
-    let structure = Structure::new(jacobian, hessian, setups[0].sides.iter(), Some(setups[0].jacobian.clone()));
-    let work = Workspace::new(device, &functions, &structure)?;
+    let entries = std::mem::take(&mut starts[0].jacobian);
+    let structure = Structure::new(jacobian, hessian, starts[0].sides.iter(), Some(entries));
+    let work = Workspace::new(device, &mut functions, &structure)?;
     work.seconds.set(start.elapsed().as_secs_f64());
-    let Some(kkt) = unless_stopped(Kkt::new(device, &structure, work.system, settings))? else {
-        let solutions = setups.iter().map(|setup| setup.unsolved(&functions, Status::stopped(settings)));
-        return Ok((solutions.collect(), Statistics::default()));
+    let Some(kkt) = unless_stopped(Kkt::new(device, (structure, work.system), work.spare(), settings))? else {
+        let unsolved =
+            |(setup, start): (&Setup, _)| setup.unsolved(work.functions.host, start, Status::stopped(settings));
+        return Ok((setups.iter().zip(&starts).map(unsolved).collect(), Statistics::default()));
     };
 
-    let sides = work.load(device, &setups, settings)?;
-    let merits = work.try_step(device, &work.step, &vec![0.0; setups.len()])?;
+    let sides = work.load(device, &setups, starts, settings)?;
+    let merits = work.try_step(device, work.step, &vec![0.0; setups.len()])?;
     device.copy(work.trial_values, work.values)?;
     let precision = device.info().precision;
     let members = setups
         .iter()
         .zip(sides.into_iter().zip(merits))
         .map(|(setup, first)| Member::new(setup, settings, precision, first, caution));
-    let mut method = Method { functions: &functions, work, kkt, members: members.collect() };
+    let mut method = Method { work, kkt, members: members.collect() };
     method.write_controls(device)?;
     method.work.evaluate_first(device)?;
     if program.rows() > 0 {
@@ -79,7 +81,6 @@ pub(super) fn run(
 }
 
 pub(super) struct Method<'a> {
-    functions: &'a Functions<'a>,
     pub work: Workspace<'a>,
     pub kkt: Kkt,
     pub members: Vec<Member<'a>>,
@@ -124,7 +125,7 @@ impl Method<'_> {
             let mut points = self.work.points(device)?;
             for (index, end) in wanted {
                 let tightening = self.members[index].tightening;
-                self.members[index].test(self.functions, std::mem::take(&mut points[index]));
+                self.members[index].test(self.work.functions.host, std::mem::take(&mut points[index]));
                 moved[index] |= self.members[index].tightening < tightening;
                 self.members[index].status = self.members[index].status.or(end);
             }
@@ -135,7 +136,7 @@ impl Method<'_> {
             |index| moved[index],
             |device| {
                 self.write_controls(device)?;
-                let merits = self.work.try_step(device, &self.work.step, &vec![0.0; moved.len()])?;
+                let merits = self.work.try_step(device, self.work.step, &vec![0.0; moved.len()])?;
                 self.work.accept(device, moved.iter().map(|_| [0.0; 2]))?;
                 let measures = self.work.measure(device)?;
                 active(device).into_iter().for_each(|index| {

@@ -117,7 +117,7 @@ impl Method<'_> {
     }
 
     fn first_trial(&mut self, device: &mut dyn Device, searches: &mut [Search]) -> Result<()> {
-        let directions = self.work.direction(device, &self.work.step)?;
+        let directions = self.work.direction(device, self.work.step)?;
         active(device).into_iter().for_each(|index| searches[index] = self.begin(index, directions[index]));
         self.try_lengths(device, searches)?;
         let negligible = 10.0 * device.info().precision.epsilon;
@@ -133,7 +133,7 @@ impl Method<'_> {
     fn try_lengths(&self, device: &mut dyn Device, searches: &mut [Search]) -> Result<()> {
         let merits = self.work.try_step(
             device,
-            &self.work.step,
+            self.work.step,
             &searches.iter().map(|search| search.length).collect::<Vec<_>>(),
         )?;
         for index in active(device) {
@@ -174,7 +174,7 @@ impl Method<'_> {
                 |device| {
                     let directions = self.work.correct(device, &mut self.kkt, &lengths)?;
                     lengths = directions.iter().map(|direction| direction.primal).collect();
-                    let merits = self.work.try_step(device, &self.work.other, &lengths)?;
+                    let merits = self.work.try_step(device, self.work.other, &lengths)?;
                     for index in active(device) {
                         let (search, trial) = (&mut searches[index], merits[index]);
                         if self.members[index].accepts(&search.origin, &trial, search.length) {
@@ -193,7 +193,7 @@ impl Method<'_> {
                     only(
                         device,
                         |index| searches[index].stage == Stage::Approved,
-                        |device| Ok(device.copy(self.work.other.all, self.work.step.all)?),
+                        |device| Ok(device.copy(self.work.other.newton, self.work.step.newton)?),
                     )
                 },
             )?;

@@ -17,20 +17,26 @@ const OTHER_STARTS: usize = 12;
 
 pub(super) struct Setup<'a> {
     pub instance: &'a Instance,
-    /// The sides of the variables and of the scaled rows.
-    pub sides: Sides,
     /// The factor of each row, and then of the objective, which it also turns into one to minimize.
     pub scales: Vec<f64>,
-    /// The variables and slacks.
-    pub start: Vec<f64>,
-    /// The Jacobian's entries there.
-    pub jacobian: Vec<f64>,
+    /// Whether some sides leave no value between them.
+    pub is_crossed: bool,
     /// The row, variable and coefficient of each equality that fixes one variable.
     pins: Vec<(usize, usize, f64)>,
 }
 
+/// What the host needs only until the device has it.
+pub(super) struct Start {
+    /// The variables and slacks.
+    pub values: Vec<f64>,
+    /// The sides of the variables and of the scaled rows.
+    pub sides: Sides,
+    /// The Jacobian's entries there.
+    pub jacobian: Vec<f64>,
+}
+
 impl<'a> Setup<'a> {
-    pub fn new(functions: &Functions, instance: &'a Instance, settings: &Settings) -> Result<Self> {
+    pub fn new(functions: &Functions, instance: &'a Instance, settings: &Settings) -> Result<(Self, Start)> {
         let program = functions.program();
         let push = settings.bound_push.unwrap_or(if instance.duals.is_some() { WARM_PUSH } else { PUSH }).min(0.5);
         // A row that holds a variable at its bound would leave no interior.
@@ -62,7 +68,8 @@ impl<'a> Setup<'a> {
             sides.push(lower * scale, upper * scale);
             start.push(inside(value * scale, (lower * scale, upper * scale), push));
         }
-        Ok(Self { instance, sides, scales, start, jacobian, pins })
+        let is_crossed = sides.crossed().is_some();
+        Ok((Self { instance, scales, is_crossed, pins }, Start { values: start, sides, jacobian }))
     }
 
     pub fn objective_scale(&self) -> f64 {
@@ -70,9 +77,9 @@ impl<'a> Setup<'a> {
     }
 
     /// The first multipliers: those of the rows, of the lower sides, and of the upper ones. An absent side's is not used.
-    pub fn multipliers(&self, settings: &Settings) -> (Vec<f64>, Vec<f64>) {
+    pub fn multipliers(&self, start: &Start, settings: &Settings) -> (Vec<f64>, Vec<f64>) {
         let Some([y, z]) = &self.instance.duals else {
-            return (vec![0.0; self.scales.len() - 1], vec![1.0; 2 * self.start.len()]);
+            return (vec![0.0; self.scales.len() - 1], vec![1.0; 2 * start.values.len()]);
         };
         let mut y: Vec<f64> = y.iter().zip(&self.scales).map(|(y, scale)| y * self.objective_scale() / scale).collect();
         self.pins.iter().for_each(|&(row, ..)| y[row] = 0.0);
@@ -83,18 +90,18 @@ impl<'a> Setup<'a> {
                 settings.multiplier_push.unwrap_or((product / (value - side).abs()).min(1.0))
             };
             nets.clone()
-                .zip(self.start.iter().zip(sides).map(least))
+                .zip(start.values.iter().zip(sides).map(least))
                 .map(|(net, least)| least.max(sign * net))
                 .collect::<Vec<_>>()
         };
-        let sides = [side(1.0, &self.sides.lower), side(-1.0, &self.sides.upper)].concat();
+        let sides = [side(1.0, &start.sides.lower), side(-1.0, &start.sides.upper)].concat();
         (y, sides)
     }
 
     /// The start, as the outcome of a solve that ended before its first iteration.
-    pub fn unsolved(&self, functions: &Functions, status: Status) -> Solution {
+    pub fn unsolved(&self, functions: &Functions, start: &Start, status: Status) -> Solution {
         let mut point = Point::nearest_zero(&self.instance.bounds, self.instance.rows.len());
-        point.x.copy_from_slice(&self.start[..point.z.len()]);
+        point.x.copy_from_slice(&start.values[..point.z.len()]);
         let (objective, residuals, _) = functions.test(self.instance, &point);
         Solution { status, objective, point, residuals, ray: None, iterations: 0 }
     }

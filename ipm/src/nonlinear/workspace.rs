@@ -3,15 +3,14 @@
 use std::cell::Cell;
 use std::time::Instant;
 
-use pivotless_backend_api::{Builder, Device, Expr, Indices, Result, Scalar, Vector};
+use pivotless_backend_api::{Builder, Device, Expr, Result, Scalar, Vector};
 use pivotless_model::{DeviceFunctions, Functions, Order, Point};
 
 use super::measure::{Measures, Merit};
-use super::setup::Setup;
+use super::setup::{Setup, Start};
 use crate::Settings;
 use crate::barrier::{Bounds, Iterate, halves};
 use crate::kkt::{Structure, System};
-use crate::matrix::owners;
 use crate::scalars::scalars;
 
 scalars! {
@@ -41,13 +40,29 @@ scalars! {
     }
 }
 
+/// A solution of the Newton system. The steps of the sides follow from it, and are not stored.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    /// The step of `v`, and then `λ`, which is `-dy`.
+    pub newton: Vector,
+    pub v: Vector,
+    pub y: Vector,
+}
+
+impl Step {
+    fn new(device: &mut dyn Device, n: usize, m: usize) -> Result<Self> {
+        let newton = device.vector(n + 2 * m)?;
+        let (v, y) = newton.split(n + m);
+        Ok(Self { newton, v, y })
+    }
+}
+
 pub(super) struct Workspace<'a> {
-    functions: DeviceFunctions<'a>,
+    pub functions: DeviceFunctions<'a>,
     pub system: System,
     pub bounds: Bounds,
-    /// The factor of each row and of the objective, and the row of each Jacobian entry.
+    /// The factor of each row and of the objective.
     pub scales: Vector,
-    entry_rows: Indices,
     /// The scaled rows and objective, at the point and at the trial point.
     pub values: Vector,
     pub trial_values: Vector,
@@ -58,9 +73,9 @@ pub(super) struct Workspace<'a> {
     pub anchor: Vector,
     pub sizes: Vector,
     pub point: Iterate,
-    pub step: Iterate,
+    pub step: Step,
     /// Another step: the affine one, or a second-order correction.
-    pub other: Iterate,
+    pub other: Step,
     /// The trial point's `v` and `t`.
     pub trial: (Vector, Vector),
     /// For each side, what its multiplier changes by if `v` stays.
@@ -80,7 +95,7 @@ pub(super) struct Workspace<'a> {
 }
 
 impl<'a> Workspace<'a> {
-    pub fn new(device: &mut dyn Device, functions: &'a Functions<'a>, structure: &Structure) -> Result<Self> {
+    pub fn new(device: &mut dyn Device, functions: &'a mut Functions, structure: &Structure) -> Result<Self> {
         let (n, m) = (structure.n(), structure.m());
         let bounds = Bounds::new(device, n + m)?;
         let [scales, values, trial_values] = device.vectors(m + 1)?;
@@ -93,7 +108,6 @@ impl<'a> Workspace<'a> {
             system: System::new(device, structure, bounds.moves)?,
             bounds,
             scales,
-            entry_rows: owners(device, &structure.rows)?,
             values,
             trial_values,
             derivatives: device.vector(structure.rows.items().len() + n)?,
@@ -102,8 +116,8 @@ impl<'a> Workspace<'a> {
             anchor,
             sizes: device.vector(m)?,
             point: Iterate::new(device, n, m)?,
-            step: Iterate::new(device, n, m)?,
-            other: Iterate::new(device, n, m)?,
+            step: Step::new(device, n, m)?,
+            other: Step::new(device, n, m)?,
             trial: (trial, trial_slacks),
             pulls,
             residual,
@@ -118,16 +132,28 @@ impl<'a> Workspace<'a> {
         })
     }
 
+    /// The vectors that hold nothing of use when a Newton system is solved.
+    pub fn spare(&self) -> Vec<Vector> {
+        vec![self.functions.scratch, self.derivatives, self.trial.1]
+    }
+
     /// Uploads each member's numbers. Returns the number of its sides.
-    pub fn load(&self, device: &mut dyn Device, setups: &[Setup], settings: &Settings) -> Result<Vec<usize>> {
+    pub fn load(
+        &self,
+        device: &mut dyn Device,
+        setups: &[Setup],
+        starts: Vec<Start>,
+        settings: &Settings,
+    ) -> Result<Vec<usize>> {
         let all = |part: for<'s> fn(&'s Setup) -> &'s [f64]| setups.iter().flat_map(part).copied().collect::<Vec<_>>();
         device.upload(self.scales, &all(|setup| &setup.scales))?;
-        device.upload(self.point.v, &all(|setup| &setup.start))?;
         device.upload(self.functions.parameters, &all(|setup| &setup.instance.parameters))?;
-        let (rows, sides): (Vec<_>, Vec<_>) = setups.iter().map(|setup| setup.multipliers(settings)).unzip();
+        device.upload(self.point.v, &starts.iter().flat_map(|start| &start.values).copied().collect::<Vec<_>>())?;
+        let (rows, sides): (Vec<_>, Vec<_>) =
+            setups.iter().zip(&starts).map(|(setup, start)| setup.multipliers(start, settings)).unzip();
         device.upload(self.point.y, &rows.concat())?;
         device.upload(self.point.z, &sides.concat())?;
-        let sides = self.bounds.load(device, setups.iter().map(|setup| setup.sides.iter()))?;
+        let sides = self.bounds.load(device, starts.iter().map(|start| start.sides.iter()))?;
         device.map(self.point.v.len, |k| {
             for (side, distance) in self.bounds.distances(k, k.load(self.point.v)).into_iter().enumerate() {
                 let present = k.load(halves(self.bounds.present)[side]);
@@ -176,7 +202,7 @@ impl<'a> Workspace<'a> {
         device.map(jacobian.len, |k| {
             let entry = k.load(jacobian);
             let matters = entry.abs().lt(large) + k.gather(self.bounds.moves, system.jacobian.columns);
-            k.store(system.jacobian_values, matters.select(entry * k.gather(self.scales, self.entry_rows), 0.0));
+            k.store(system.jacobian_values, matters.select(entry * k.gather(self.scales, system.entry_rows), 0.0));
         })?;
         device.map(system.n, |k| {
             let entry = k.load(gradient);

@@ -1,6 +1,7 @@
 //! A program's functions as kernels, so that `x` never leaves the device.
 
 use pivotless_backend_api::{Builder, Device, Expr, Fold, Indices, Kernel, Operand, Result, SegmentedFold, Vector};
+use pivotless_sparse_ldl::Lists;
 
 use super::functions::{Functions, Order};
 use super::graph::Node;
@@ -17,7 +18,8 @@ struct Pass {
 
 /// The functions of a program on a device.
 pub struct DeviceFunctions<'a> {
-    functions: &'a Functions<'a>,
+    /// The same functions on the host.
+    pub host: &'a Functions<'a>,
     /// Where the functions are evaluated.
     pub x: Vector,
     /// The values of the parameters.
@@ -26,6 +28,8 @@ pub struct DeviceFunctions<'a> {
     pub weights: Vector,
     /// `x`, the parameters and the weights.
     inputs: Vector,
+    /// Memory that each evaluation of derivatives fills anew, so that others may use it in between.
+    pub scratch: Vector,
     passes: Vec<Pass>,
 }
 
@@ -57,75 +61,45 @@ impl Columns {
 }
 
 impl<'a> DeviceFunctions<'a> {
-    /// Uploads the program's data, and describes its kernels.
-    pub fn new(device: &mut dyn Device, functions: &'a Functions<'a>) -> Result<Self> {
-        let program = functions.program;
-        let (n, input_len) =
-            (program.variables(), program.variables() + program.instance.parameters.len() + program.rows() + 1);
+    /// Uploads the program's data, and describes its kernels. The host lets go of the Hessian's pattern, which is large.
+    pub fn new(device: &mut dyn Device, functions: &'a mut Functions) -> Result<Self> {
+        let (program, [values, first, second]) = (functions.program, functions.layouts.each_ref().map(|it| it.slots));
+        let (n, fixed) = (program.variables(), program.linear.len());
+        let input_len = n + program.instance.parameters.len() + program.rows() + 1;
         // The values' slots follow the inputs, so that one fold sums linear and nonlinear terms alike.
-        let pool = device.vector(input_len + functions.assemblies[0].slots)?;
-        let (inputs, value_slots) = pool.split(input_len);
+        let (pool, shared) = (device.vector(input_len + values)?, device.vector(first.max(fixed + second))?);
+        let ((inputs, value_slots), scratch) = (pool.split(input_len), shared.split(fixed).1);
+        let slots = [value_slots, shared.slice(0..first), scratch.slice(0..second)];
+        let sums = [
+            value_sum(device, functions, pool, input_len)?,
+            plain_sum(device, &functions.assembly(Order::First).sums, slots[1])?,
+            plain_sum(device, &functions.assembly(Order::Second).sums, slots[2])?,
+        ];
+        functions.assemblies[Order::Second as usize].take();
+
         let (x, rest) = inputs.split(n);
         let (parameters, weights) = rest.split(program.instance.parameters.len());
-        let mut this = Self { functions, x, parameters, weights, inputs, passes: Vec::new() };
-
+        let mut this = Self { host: functions, x, parameters, weights, inputs, scratch, passes: Vec::new() };
         let mut columns = Vec::new();
-        for index in (0..program.groups.len()).filter(|&index| functions.has_kernels[index]) {
-            columns.push((index, Columns::new(device, &program.groups[index], &functions.templates[index])?));
+        for index in (0..program.groups.len()).filter(|&index| this.host.has_kernels[index]) {
+            columns.push((index, Columns::new(device, &program.groups[index], &this.host.templates[index])?));
         }
-        for (order, assembly) in functions.assemblies.iter().enumerate() {
-            let slots = if order == 0 { value_slots } else { device.vector(assembly.slots)? };
-            device.upload(slots.slice(0..assembly.fixed.len()), &assembly.fixed.repeat(device.members()))?;
-            let used = columns.iter().filter(|(index, _)| !assembly.groups[*index].is_empty());
+        for ((order, slots), sum) in [Order::Values, Order::First, Order::Second].into_iter().zip(slots).zip(sums) {
+            let (groups, fixed) = (&this.host.layouts[order as usize].groups, this.host.fixed(order));
+            device.upload(slots.slice(0..fixed.len()), &fixed.repeat(device.members()))?;
+            let used = columns.iter().filter(|(index, _)| !groups[*index].is_empty());
             let kernels = used.map(|(index, columns)| {
-                this.kernel(*index, order, columns, slots.slice(assembly.groups[*index].clone()))
+                this.kernel(*index, order as usize, columns, slots.slice(groups[*index].clone()))
             });
-            let first =
-                columns.iter().map(|(index, _)| assembly.groups[*index].end).max().unwrap_or(assembly.fixed.len());
-            let sum = if order == 0 {
-                this.value_sum(device, pool)?
-            } else {
-                let left = Operand::gathered(slots, device.indices(assembly.sums.items())?);
-                SegmentedFold {
-                    segments: device.segments(assembly.sums.starts())?,
-                    left,
-                    right: None,
-                    fold: Fold::Sum,
-                    output: slots,
-                }
-            };
+            let first = columns.iter().map(|(index, _)| groups[*index].end).max().unwrap_or(fixed.len());
             let pass = Pass { kernels: kernels.collect(), host_slots: (slots.split(first).1, first), sum };
             this.passes.push(pass);
         }
         Ok(this)
     }
 
-    fn value_sum(&self, device: &mut dyn Device, pool: Vector) -> Result<SegmentedFold> {
-        let (mut starts, mut positions, mut coefficients) = (vec![0], Vec::new(), Vec::new());
-        for (slots, linear) in self.functions.assemblies[0].sums.iter().zip(self.functions.linear.iter()) {
-            for (position, coefficient) in
-                slots.iter().map(|slot| (self.inputs.len as u32 + slot, 1.0)).chain(linear.iter().copied())
-            {
-                positions.push(position);
-                coefficients.push(coefficient);
-            }
-            starts.push(positions.len());
-        }
-        let (left, right) = (
-            Operand::direct(device.shared_vector(&coefficients)?),
-            Operand::gathered(pool, device.indices(&positions)?),
-        );
-        Ok(SegmentedFold {
-            segments: device.segments(&starts)?,
-            left,
-            right: Some(right),
-            fold: Fold::Sum,
-            output: pool,
-        })
-    }
-
     fn kernel(&self, group: usize, order: usize, columns: &Columns, slots: Vector) -> Kernel {
-        let (template, items) = (&self.functions.templates[group], self.functions.program.groups[group].items());
+        let (template, items) = (&self.host.templates[group], self.host.program.groups[group].items());
         let outputs = &template.outputs[order];
         Kernel::build(items, |k: &Builder| {
             let mut values: Vec<Expr> = Vec::with_capacity(outputs.needed.len());
@@ -161,10 +135,31 @@ impl<'a> DeviceFunctions<'a> {
             for ((inputs, slots), _) in members.filter(|(_, active)| **active) {
                 let (x, rest) = inputs.split_at(self.x.len);
                 let (parameters, weights) = rest.split_at(self.parameters.len);
-                self.functions.fill(order, Inputs { x, parameters, weights }, *first, slots);
+                self.host.fill(order, Inputs { x, parameters, weights }, *first, slots);
             }
             device.upload(*host_slots, &slots)?;
         }
         device.fold(&SegmentedFold { output, ..*sum })
     }
+}
+
+/// Sums each row's slots and linear terms. `pool` holds the variables, and the slots from `first_slot` on.
+fn value_sum(device: &mut dyn Device, functions: &Functions, pool: Vector, first_slot: usize) -> Result<SegmentedFold> {
+    let sums = &functions.assembly(Order::Values).sums;
+    let slots = sums.pairs().map(|(row, slot)| (row, (first_slot as u32 + slot, 1.0)));
+    let linear = functions.program.linear.iter().map(|&(row, variable, value)| (row as usize, (variable, value)));
+    let terms = Lists::bucket(sums.len(), slots.chain(linear));
+    let (positions, coefficients): (Vec<_>, Vec<_>) = terms.items().iter().copied().unzip();
+    Ok(SegmentedFold {
+        segments: device.segments(terms.starts())?,
+        left: Operand::direct(device.shared_vector(&coefficients)?),
+        right: Some(Operand::gathered(pool, device.indices(&positions)?)),
+        fold: Fold::Sum,
+        output: pool,
+    })
+}
+
+fn plain_sum(device: &mut dyn Device, sums: &Lists<u32>, slots: Vector) -> Result<SegmentedFold> {
+    let left = Operand::gathered(slots, device.indices(sums.items())?);
+    Ok(SegmentedFold { segments: device.segments(sums.starts())?, left, right: None, fold: Fold::Sum, output: slots })
 }

@@ -2,11 +2,13 @@
 //!
 //! Each item of each group writes its own slots, and a segmented sum compresses the slots into the results.
 
+use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::ops::Range;
 
 use pivotless_sparse_ldl::Lists;
 
+use super::assembly::Assembly;
 use super::program::{Instance, NonlinearProgram};
 use super::shape::MAX_KERNEL_VARIABLES;
 use super::template::{Inputs, Template};
@@ -29,16 +31,12 @@ pub enum Order {
     Second,
 }
 
-/// The slots of one order, and how they sum to its results.
-pub(super) struct Assembly {
-    /// The slots that never change, which come first.
-    pub fixed: Vec<f64>,
+/// Where the slots of one order lie. First come those that never change: see [`Functions::fixed`].
+pub(super) struct Layout {
     /// The slots of each group. Those of groups without kernels come last.
     pub groups: Vec<Range<usize>>,
     /// All slots, of which the last are those of the user's own functions.
     pub slots: usize,
-    /// The slots of each result.
-    pub sums: Lists<u32>,
 }
 
 /// A program, differentiated.
@@ -46,79 +44,43 @@ pub struct Functions<'a> {
     pub(super) program: &'a NonlinearProgram,
     pub(super) templates: Vec<Template>,
     pub(super) has_kernels: Vec<bool>,
-    pub(super) assemblies: [Assembly; 3],
-    /// The variables and coefficients of each row's linear terms.
-    pub(super) linear: Lists<(u32, f64)>,
-    jacobian: Lists<u32>,
-    hessian: Lists<u32>,
+    pub(super) layouts: [Layout; 3],
+    /// One for each order, made when it is first needed.
+    pub(super) assemblies: [OnceCell<Assembly>; 3],
 }
 
 impl<'a> Functions<'a> {
-    /// Differentiates each template, and finds the patterns of the derivatives.
+    /// Differentiates each template.
     pub fn new(program: &'a NonlinearProgram) -> Result<Self, Error> {
-        let (n, m) = (program.variables(), program.rows());
         let templates = program.groups.iter().map(Template::new).collect::<Result<Vec<_>, _>>()?;
         let has_kernels = choose_kernels(program, &templates);
-        let coefficients = program.linear.iter().map(|&(.., coefficient)| coefficient).collect();
-        let external =
-            |order: usize| program.external.as_ref().map_or(&[][..], |external| &external.derivatives[order]);
-        let mut assemblies =
-            [(0, program.constants.clone()), (1, coefficients), (2, Vec::new())].map(|(order, fixed)| {
-                let (mut groups, mut slots) = (vec![0..0; templates.len()], fixed.len());
-                for index in [true, false]
-                    .into_iter()
-                    .flat_map(|kind| (0..templates.len()).map(move |index| (index, kind)))
-                    .filter(|&(index, kind)| has_kernels[index] == kind)
-                    .map(|(index, _)| index)
-                {
-                    groups[index] =
-                        slots..slots + program.groups[index].items() * templates[index].outputs[order].stored.len();
-                    slots = groups[index].end;
-                }
-                Assembly { fixed, groups, slots: slots + external(order).len(), sums: Lists::default() }
-            });
-        if assemblies.iter().any(|assembly| assembly.slots > i32::MAX as usize) {
+        let mut sequence: Vec<usize> = (0..templates.len()).collect();
+        sequence.sort_by_key(|&index| !has_kernels[index]);
+        let layouts = [(0, program.constants.len()), (1, program.linear.len()), (2, 0)].map(|(order, mut slots)| {
+            let mut groups = vec![0..0; templates.len()];
+            for &index in &sequence {
+                let len = program.groups[index].items() * templates[index].outputs[order].stored.len();
+                (groups[index], slots) = (slots..slots + len, slots + len);
+            }
+            Layout { groups, slots: slots + program.external_derivatives(order).len() }
+        });
+        if layouts.iter().any(|layout| layout.slots > i32::MAX as usize) {
             return Err(Error("the model has more than 2147483647 derivatives".into()));
         }
+        Ok(Self { program, templates, has_kernels, layouts, assemblies: Default::default() })
+    }
 
-        // Each derivative of each item, as its row, its two variables and its slot.
-        let derivatives = |order: usize, assembly: &Assembly| {
-            let mut found = Vec::new();
-            for ((group, template), slots) in program.groups.iter().zip(&templates).zip(&assembly.groups) {
-                for (item, &row) in group.rows.iter().enumerate() {
-                    let variable = |slot: u32| {
-                        if order == 0 { 0 } else { group.variables[item * template.variables + slot as usize] }
-                    };
-                    found.extend(template.outputs[order].entries.iter().map(|&([a, b], place)| {
-                        let (a, b, slot) =
-                            (variable(a), variable(b), (slots.start + place * group.items() + item) as u32);
-                        if order == 2 { [a.min(b), a.max(b), slot] } else { [row, a, slot] }
-                    }));
-                }
-            }
-            let slots = (assembly.slots - external(order).len()) as u32..;
-            found.extend(external(order).iter().zip(slots).map(|(&[a, b], slot)| [a, b, slot]));
-            found
-        };
-        let values = derivatives(0, &assemblies[0]).into_iter().map(|[row, _, slot]| (row as usize, slot));
-        assemblies[0].sums = Lists::bucket(m + 1, (0..=m).map(|row| (row, row as u32)).chain(values));
-        let mut first = derivatives(1, &assemblies[1]);
-        first.extend((0..).zip(&program.linear).map(|(slot, &(row, variable, _))| [row, variable, slot]));
-        let (mut jacobian, mut sums) = (Lists::default(), Lists::default());
-        let gradient: Vec<_> = first.extract_if(.., |[row, ..]| *row as usize == m).collect();
-        compress(m, &first, &mut jacobian, &mut sums);
-        Lists::bucket(n, gradient.iter().map(|&[_, variable, slot]| (variable as usize, slot)))
-            .iter()
-            .for_each(|slots| sums.push(slots.iter().copied()));
-        assemblies[1].sums = sums;
-        let (mut hessian, second) = (Lists::default(), derivatives(2, &assemblies[2]));
-        compress(n, &second, &mut hessian, &mut assemblies[2].sums);
+    /// The first slots of an order: the rows' constants, or the coefficients of the linear terms.
+    pub(super) fn fixed(&self, order: Order) -> Vec<f64> {
+        match order {
+            Order::Values => self.program.constants.clone(),
+            Order::First => self.program.linear.iter().map(|&(.., coefficient)| coefficient).collect(),
+            Order::Second => Vec::new(),
+        }
+    }
 
-        let linear = Lists::bucket(
-            m + 1,
-            program.linear.iter().map(|&(row, variable, value)| (row as usize, (variable, value))),
-        );
-        Ok(Self { program, templates, has_kernels, assemblies, linear, jacobian, hessian })
+    pub(super) fn assembly(&self, order: Order) -> &Assembly {
+        self.assemblies[order as usize].get_or_init(|| Assembly::new(self, order))
     }
 
     /// The program.
@@ -128,33 +90,32 @@ impl<'a> Functions<'a> {
 
     /// The variables of each row.
     pub fn jacobian(&self) -> &Lists<u32> {
-        &self.jacobian
+        &self.assembly(Order::First).pattern
     }
 
     /// The rows of each column of the Hessian's lower triangle.
     pub fn hessian(&self) -> &Lists<u32> {
-        &self.hessian
+        &self.assembly(Order::Second).pattern
     }
 
     /// Evaluates on the host. `weights` has one for each row and then the objective's; only the Hessian reads it.
     pub fn evaluate(&self, order: Order, x: &[f64], parameters: &[f64], weights: &[f64]) -> Vec<f64> {
-        let assembly = &self.assemblies[order as usize];
-        let mut slots = assembly.fixed.clone();
-        slots.resize(assembly.slots, 0.0);
+        let mut slots = self.fixed(order);
+        slots.resize(self.layouts[order as usize].slots, 0.0);
         self.fill(order, Inputs { x, parameters, weights }, 0, &mut slots);
-        let mut results: Vec<f64> =
-            assembly.sums.iter().map(|list| list.iter().fold(0.0, |sum, &slot| sum + slots[slot as usize])).collect();
+        let sum = |list: &[u32]| list.iter().fold(0.0, |sum, &slot| sum + slots[slot as usize]);
+        let mut results: Vec<f64> = self.assembly(order).sums.iter().map(sum).collect();
         if order == Order::Values {
-            self.linear
-                .pairs()
-                .for_each(|(row, &(variable, coefficient))| results[row] += coefficient * x[variable as usize]);
+            for &(row, variable, coefficient) in &self.program.linear {
+                results[row as usize] += coefficient * x[variable as usize];
+            }
         }
         results
     }
 
     /// Evaluates the groups whose slots begin at `first` or later, into the slots from `first` on.
     pub(super) fn fill(&self, order: Order, inputs: Inputs, first: usize, slots: &mut [f64]) {
-        let groups = self.program.groups.iter().zip(&self.templates).zip(&self.assemblies[order as usize].groups);
+        let groups = self.program.groups.iter().zip(&self.templates).zip(&self.layouts[order as usize].groups);
         for ((group, template), range) in groups.filter(|(_, range)| range.start >= first && !range.is_empty()) {
             template.evaluate(group, order as usize, inputs, &mut slots[range.start - first..range.end - first]);
         }
@@ -170,10 +131,10 @@ impl<'a> Functions<'a> {
         let mut values = self.evaluate(Order::Values, &point.x, &instance.parameters, &[]);
         let first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
         let (objective, (entries, gradient)) =
-            (values.pop().unwrap_or(0.0), first.split_at(self.jacobian.items().len()));
+            (values.pop().unwrap_or(0.0), first.split_at(self.jacobian().items().len()));
         let (mut sizes, mut prices, mut price_sizes) =
             (vec![0.0; values.len()], vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
-        for ((row, &column), entry) in self.jacobian.pairs().zip(entries) {
+        for ((row, &column), entry) in self.jacobian().pairs().zip(entries) {
             sizes[row] += (entry * point.x[column as usize]).abs();
             prices[column as usize] += entry * point.y[row];
             price_sizes[column as usize] += (entry * point.y[row]).abs();
@@ -204,18 +165,4 @@ fn choose_kernels(program: &NonlinearProgram, templates: &[Template]) -> Vec<boo
     let mut has_kernels = vec![false; templates.len()];
     chosen.into_iter().take(MAX_KERNEL_GROUPS).for_each(|index| has_kernels[index] = true);
     has_kernels
-}
-
-/// Sorts `[list, index, slot]` triples into a pattern of `count` lists, and the slots of each of its entries.
-fn compress(count: usize, triples: &[[u32; 3]], pattern: &mut Lists<u32>, sums: &mut Lists<u32>) {
-    let (lists, mut sorted) =
-        (Lists::bucket(count, triples.iter().map(|&[list, index, slot]| (list as usize, (index, slot)))), Vec::new());
-    for list in lists.iter() {
-        sorted.clear();
-        sorted.extend_from_slice(list);
-        sorted.sort_unstable();
-        let entries = sorted.chunk_by(|a, b| a.0 == b.0);
-        pattern.push(entries.clone().map(|same| same[0].0));
-        entries.for_each(|same| sums.push(same.iter().map(|&(_, slot)| slot)));
-    }
 }

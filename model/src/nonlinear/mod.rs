@@ -4,6 +4,7 @@
 //! terms of one shape form a group, with their variables and constants as data. [`Functions`] differentiates each
 //! group's shape, and evaluates on the host or, as [`DeviceFunctions`], through kernels.
 
+mod assembly;
 mod builder;
 mod callbacks;
 mod check;

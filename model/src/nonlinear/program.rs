@@ -110,7 +110,12 @@ impl NonlinearProgram {
     pub fn occurrences(&self) -> usize {
         self.linear.len()
             + self.groups.iter().map(|group| group.variables.len()).sum::<usize>()
-            + self.external.as_ref().map_or(0, |external| external.derivatives[1].len())
+            + self.external_derivatives(1).len()
+    }
+
+    /// The entries of one order that the user's own functions give.
+    pub(super) fn external_derivatives(&self, order: usize) -> &[[u32; 2]] {
+        self.external.as_ref().map_or(&[], |external| &external.derivatives[order])
     }
 
     /// The name of each variable, such as `x[3]`.
