@@ -25,6 +25,16 @@ fn ensure_room(bytes: u64) -> Result<()> {
     }
 }
 
+/// glibc keeps freed blocks of up to 32 MiB, and ordering and set-up free many. They are given back before a large
+/// buffer is made, so that they do not add to the peak.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn release_freed_memory(wanted: usize) {
+    if wanted >= 16 << 20 {
+        // SAFETY: it takes the allocator's locks, and touches only memory that is free.
+        unsafe { libc::malloc_trim(0) };
+    }
+}
+
 /// Zeroed reals, whose pages the system provides only when they are touched.
 pub(crate) struct Buffer(NonNull<[f64]>);
 
@@ -37,6 +47,8 @@ impl Buffer {
     pub fn zeros(len: usize) -> Result<Self> {
         let out_of_memory = Error::OutOfMemory { needed: Some((len as u64).saturating_mul(8)), free: None };
         let Ok(layout) = Layout::array::<f64>(len) else { return Err(out_of_memory) };
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        release_freed_memory(layout.size());
         ensure_room(layout.size() as u64)?;
         let start = match len {
             0 => Some(NonNull::dangling()),

@@ -1,72 +1,101 @@
-//! The patterns of a program's derivatives, and which slots sum to each entry.
+//! The patterns of a program's derivatives, and which result each term is added to.
 
 use pivotless_sparse_ldl::Lists;
 
 use super::functions::{Functions, Order};
+use super::template::Inputs;
 
 /// How the slots of one order become its results.
-#[derive(Default)]
 pub(super) struct Assembly {
+    order: Order,
     /// That of the Jacobian or the Hessian.
     pub pattern: Lists<u32>,
-    /// The slots of each result.
-    pub sums: Lists<u32>,
+    results: usize,
+    /// The result that each of the [`terms`] belongs to.
+    targets: Vec<u32>,
 }
 
 impl Assembly {
     pub fn new(functions: &Functions, order: Order) -> Self {
-        let (program, mut found) = (functions.program, derivatives(functions, order as usize));
-        let (n, m) = (program.variables(), program.rows());
-        match order {
-            Order::Values => {
-                let constants = (0..=m).map(|row| (row, row as u32));
-                let terms = found.iter().map(|&[row, _, slot]| (row as usize, slot));
-                Self { pattern: Lists::default(), sums: Lists::bucket(m + 1, constants.chain(terms)) }
-            }
-            Order::First => {
-                found.extend((0..).zip(&program.linear).map(|(slot, &(row, variable, _))| [row, variable, slot]));
-                let gradient: Vec<_> = found.extract_if(.., |[row, ..]| *row as usize == m).collect();
-                let gradient = Lists::bucket(n, gradient.iter().map(|&[_, variable, slot]| (variable as usize, slot)));
-                let mut this = Self::compress(m, found);
-                gradient.iter().for_each(|slots| this.sums.push(slots.iter().copied()));
-                this
-            }
-            Order::Second => Self::compress(n, found),
-        }
-    }
-
-    /// Sorts `[list, index, slot]` triples into a pattern of `count` lists.
-    fn compress(count: usize, triples: Vec<[u32; 3]>) -> Self {
-        let lists = Lists::bucket(count, triples.iter().map(|&[list, index, slot]| (list as usize, (index, slot))));
-        drop(triples);
-        let (mut this, mut sorted) = (Self::default(), Vec::new());
-        for list in lists.iter() {
-            sorted.clear();
+        let (n, m, terms) = (functions.program.variables(), functions.program.rows(), terms(functions, order));
+        // The pattern's entries are followed by results that are dense: the values, or the objective's gradient.
+        let (lists, dense) = [(0, m + 1), (m, n), (n, 0)][order as usize];
+        let sparse = terms.clone().map(|[list, index, _]| (list as usize, index)).filter(|&(list, _)| list < lists);
+        let (mut pattern, mut sorted) = (Lists::default(), Vec::new());
+        for list in Lists::bucket(lists, sparse).iter() {
             sorted.extend_from_slice(list);
             sorted.sort_unstable();
-            let entries = sorted.chunk_by(|a, b| a.0 == b.0);
-            this.pattern.push(entries.clone().map(|same| same[0].0));
-            entries.for_each(|same| this.sums.push(same.iter().map(|&(_, slot)| slot)));
+            sorted.dedup();
+            pattern.push(sorted.drain(..));
         }
-        this
+        let (entries, mut targets) = (pattern.items().len(), Vec::new());
+        terms.for_each(|[list, index, _]| {
+            targets.push(match list as usize {
+                _ if order == Order::Values => list,
+                list if list == lists => entries as u32 + index,
+                list => (pattern.starts()[list] + pattern[list].partition_point(|&other| other < index)) as u32,
+            })
+        });
+        Self { order, pattern, results: entries + dense, targets }
+    }
+
+    /// The slots of each result.
+    pub fn sums(&self, functions: &Functions) -> Lists<u32> {
+        let pairs = self.targets.iter().zip(terms(functions, self.order));
+        Lists::bucket(self.results, pairs.map(|(&target, [.., slot])| (target as usize, slot)))
+    }
+
+    /// Evaluates the results. Only one group's slots are held at a time.
+    pub fn evaluate(&self, functions: &Functions, inputs: Inputs) -> Vec<f64> {
+        let (program, order) = (functions.program, self.order as usize);
+        let (mut results, mut targets) = (vec![0.0; self.results], self.targets.iter());
+        let mut add = |values: &[f64]| {
+            values.iter().zip(&mut targets).for_each(|(value, &target)| results[target as usize] += value)
+        };
+        add(&functions.fixed(self.order));
+        for (group, template) in program.groups.iter().zip(&functions.templates) {
+            let (outputs, items) = (&template.outputs[order], group.items());
+            let mut slots = vec![0.0; outputs.stored.len() * items];
+            if !slots.is_empty() {
+                template.evaluate(group, order, inputs, &mut slots);
+            }
+            outputs.entries.iter().for_each(|&(_, place)| add(&slots[place * items..][..items]));
+        }
+        if let Some(external) = &program.external {
+            let mut slots = vec![0.0; external.derivatives[order].len()];
+            external.evaluate(order, inputs, &mut slots);
+            add(&slots);
+        }
+        results
     }
 }
 
-/// Each derivative of each item: its row and variable, or in the Hessian its two variables, and then its slot.
-fn derivatives(functions: &Functions, order: usize) -> Vec<[u32; 3]> {
-    let (program, layout, mut found) = (functions.program, &functions.layouts[order], Vec::new());
-    for ((group, template), slots) in program.groups.iter().zip(&functions.templates).zip(&layout.groups) {
-        for (item, &row) in group.rows.iter().enumerate() {
-            let variable =
-                |slot: u32| if order == 0 { 0 } else { group.variables[item * template.variables + slot as usize] };
-            found.extend(template.outputs[order].entries.iter().map(|&([a, b], place)| {
-                let (a, b, slot) = (variable(a), variable(b), (slots.start + place * group.items() + item) as u32);
-                if order == 2 { [a.min(b), a.max(b), slot] } else { [row, a, slot] }
-            }));
-        }
-    }
-    let external = program.external_derivatives(order);
-    let slots = (layout.slots - external.len()) as u32..;
-    found.extend(external.iter().zip(slots).map(|(&[a, b], slot)| [a, b, slot]));
-    found
+/// What is summed: a row and a variable, or in the Hessian two variables, and then a slot. The fixed terms come
+/// first, then each derivative of each group for all its items, and last those of the user's own functions.
+fn terms<'f>(functions: &'f Functions, order: Order) -> impl Iterator<Item = [u32; 3]> + Clone + 'f {
+    let (program, layout) = (functions.program, &functions.layouts[order as usize]);
+    let constants = if order == Order::Values { program.constants.len() as u32 } else { 0 };
+    let linear = if order == Order::First { &program.linear[..] } else { &[] };
+    let groups = program.groups.iter().zip(&functions.templates).zip(&layout.groups);
+    let derivatives = groups.flat_map(move |((group, template), slots)| {
+        template.outputs[order as usize].entries.iter().flat_map(move |&([a, b], place)| {
+            let first_slot = (slots.start + place * group.items()) as u32;
+            group.rows.iter().enumerate().map(move |(item, &row)| {
+                let variable = |slot: u32| group.variables[item * template.variables + slot as usize];
+                let slot = first_slot + item as u32;
+                match order {
+                    Order::Values => [row, 0, slot],
+                    Order::First => [row, variable(a), slot],
+                    Order::Second => [variable(a).min(variable(b)), variable(a).max(variable(b)), slot],
+                }
+            })
+        })
+    });
+    let external = program.external_derivatives(order as usize);
+    let external_slots = (layout.slots - external.len()) as u32..;
+    (0..constants)
+        .map(|row| [row, 0, row])
+        .chain(linear.iter().zip(0..).map(|(&(row, variable, _), slot)| [row, variable, slot]))
+        .chain(derivatives)
+        .chain(external.iter().zip(external_slots).map(|(&[a, b], slot)| [a, b, slot]))
 }

@@ -72,8 +72,8 @@ impl<'a> DeviceFunctions<'a> {
         let slots = [value_slots, shared.slice(0..first), scratch.slice(0..second)];
         let sums = [
             value_sum(device, functions, pool, input_len)?,
-            plain_sum(device, &functions.assembly(Order::First).sums, slots[1])?,
-            plain_sum(device, &functions.assembly(Order::Second).sums, slots[2])?,
+            plain_sum(device, &functions.assembly(Order::First).sums(functions), slots[1])?,
+            plain_sum(device, &functions.assembly(Order::Second).sums(functions), slots[2])?,
         ];
         functions.assemblies[Order::Second as usize].take();
 
@@ -145,7 +145,7 @@ impl<'a> DeviceFunctions<'a> {
 
 /// Sums each row's slots and linear terms. `pool` holds the variables, and the slots from `first_slot` on.
 fn value_sum(device: &mut dyn Device, functions: &Functions, pool: Vector, first_slot: usize) -> Result<SegmentedFold> {
-    let sums = &functions.assembly(Order::Values).sums;
+    let sums = functions.assembly(Order::Values).sums(functions);
     let slots = sums.pairs().map(|(row, slot)| (row, (first_slot as u32 + slot, 1.0)));
     let linear = functions.program.linear.iter().map(|&(row, variable, value)| (row as usize, (variable, value)));
     let terms = Lists::bucket(sums.len(), slots.chain(linear));

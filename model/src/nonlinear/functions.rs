@@ -100,11 +100,7 @@ impl<'a> Functions<'a> {
 
     /// Evaluates on the host. `weights` has one for each row and then the objective's; only the Hessian reads it.
     pub fn evaluate(&self, order: Order, x: &[f64], parameters: &[f64], weights: &[f64]) -> Vec<f64> {
-        let mut slots = self.fixed(order);
-        slots.resize(self.layouts[order as usize].slots, 0.0);
-        self.fill(order, Inputs { x, parameters, weights }, 0, &mut slots);
-        let sum = |list: &[u32]| list.iter().fold(0.0, |sum, &slot| sum + slots[slot as usize]);
-        let mut results: Vec<f64> = self.assembly(order).sums.iter().map(sum).collect();
+        let mut results = self.assembly(order).evaluate(self, Inputs { x, parameters, weights });
         if order == Order::Values {
             for &(row, variable, coefficient) in &self.program.linear {
                 results[row as usize] += coefficient * x[variable as usize];
