@@ -93,8 +93,8 @@ pub struct Settings {
     pub interrupt: Option<Interrupt>,
     /// The most iterations.
     pub max_iterations: usize,
-    /// The CPU backend's threads, or `None` for one a core, and just one for a tiny problem. Results
-    /// do not depend on it.
+    /// The CPU backend's threads, or `None` for one a core, and just one for a tiny problem. Results do not
+    /// depend on it.
     pub threads: Option<NonZeroUsize>,
     /// Whether a linear or quadratic program may be reduced first.
     pub presolve: bool,

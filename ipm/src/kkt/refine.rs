@@ -18,6 +18,9 @@ const MAX_PLAIN_STEPS: usize = 3;
 const TRUSTED_ERROR: f64 = 0.1;
 /// GMRES gives up when a quarter of its directions in a row, and at least this many, have not halved the residual.
 const PATIENCE: usize = 3;
+/// On a system so large that GMRES's basis would hold more numbers than this, it keeps only its latest directions.
+const MAX_BASIS_NUMBERS: usize = 1 << 25;
+const MIN_KEPT_DIRECTIONS: usize = 6;
 
 /// One linear system, with what counts as solving it.
 #[derive(Clone, Copy)]
@@ -47,6 +50,8 @@ pub(super) struct Refiner {
     spare: Spare,
     /// GMRES's directions with their weighted images, allocated when first needed.
     basis: Vec<[Vector; 2]>,
+    /// The most that `basis` may hold. After that, each new direction takes the place of the oldest.
+    window: usize,
     /// The largest weighted residual and its squared length; then GMRES's inner products.
     scalars: Vector,
     /// The squared length of each image.
@@ -70,6 +75,7 @@ impl Refiner {
             scratch,
             spare,
             basis: Vec::new(),
+            window: (MAX_BASIS_NUMBERS / (2 * system.size() + 1)).clamp(MIN_KEPT_DIRECTIONS, Self::MAX_DIRECTIONS),
             scalars,
             lengths,
             trusted: vec![false; device.members()],
@@ -172,7 +178,7 @@ impl Refiner {
                 |member| going[member],
                 |device| {
                     let (along, length) = self.extend_basis(device, factor, request, index)?;
-                    let [direction, image] = self.basis[index];
+                    let [direction, image] = self.basis[index % self.window];
                     device.map(size, |k| {
                         let length = k.scalar(length);
                         let step = length.select(k.scalar(along) / length, 0.0);
@@ -206,34 +212,69 @@ impl Refiner {
     ) -> Result<(Scalar, Scalar)> {
         let (size, rest, [_, _, unit, along, even, odd]) =
             (self.trial.len, self.trial_residual, self.scalars.scalars());
-        if self.basis.len() == index {
+        let window = self.window;
+        let (oldest, place) = ((index + 1).saturating_sub(window), |index: usize| index % window);
+        if self.basis.len() == place(index) {
             self.basis.push(self.spare.take(device, size)?);
         }
-        let ([direction, image], overlaps) = (self.basis[index], [even, odd]);
+        let ([direction, image], overlaps) = (self.basis[place(index)], [even, odd]);
         device.map(size, |k| k.store(image, k.load(rest) * k.scalar(unit) / k.load(request.weights)))?;
         self.precondition(device, factor, image, direction)?;
         self.system.multiply(device, direction, image, self.scratch)?;
         // Each pass takes away the overlap that the pass before it measured, and measures the next.
-        for pass in 0..=index {
+        for pass in oldest..=index {
             device.map(size, |k| {
-                let value = match pass.checked_sub(1) {
-                    None => k.load(image) * k.load(request.weights) / k.scalar(unit),
-                    Some(earlier) => {
-                        let length = k.scalar(self.lengths.at(earlier));
-                        let share = length.select(k.scalar(overlaps[earlier % 2]) / length, 0.0);
-                        k.store(direction, k.load(direction) - share * k.load(self.basis[earlier][0]));
-                        k.load(image) - share * k.load(self.basis[earlier][1])
-                    }
+                let value = if pass == oldest {
+                    k.load(image) * k.load(request.weights) / k.scalar(unit)
+                } else {
+                    let (earlier, length) = (self.basis[place(pass - 1)], k.scalar(self.lengths.at(place(pass - 1))));
+                    let share = length.select(k.scalar(overlaps[(pass - 1) % 2]) / length, 0.0);
+                    k.store(direction, k.load(direction) - share * k.load(earlier[0]));
+                    k.load(image) - share * k.load(earlier[1])
                 };
                 k.store(image, value);
                 if pass < index {
-                    k.sum(overlaps[pass % 2], value * k.load(self.basis[pass][1]));
+                    k.sum(overlaps[pass % 2], value * k.load(self.basis[place(pass)][1]));
                 } else {
                     k.sum(along, value * k.load(rest));
-                    k.sum(self.lengths.at(index), value.squared());
+                    k.sum(self.lengths.at(place(index)), value.squared());
                 }
             })?;
         }
-        Ok((along, self.lengths.at(index)))
+        Ok((along, self.lengths.at(place(index))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pivotless_backend_cpu::{CpuDevice, Threads};
+
+    use super::super::{Kkt, Shifts, Structure};
+    use super::*;
+    use crate::Settings;
+
+    #[test]
+    fn a_short_window_of_directions_still_converges() {
+        const N: usize = 40;
+        let device: &mut dyn Device = &mut CpuDevice::new(Threads::new(Some(1.try_into().unwrap())).unwrap());
+        device.reset(1).unwrap();
+        let structure = Structure::new((&[0], &[]), (&[0; N + 1], &[]), [(0.0, 1.0); N].into_iter(), Some(Vec::new()));
+        let [moves, rhs, weights, solution] = device.vectors(N).unwrap();
+        let system = System::new(device, &structure, moves).unwrap();
+        let diagonal: Vec<f64> = (1..=N).map(|index| 0.2 + 0.02 * index as f64).collect();
+        for (vector, values) in [(moves, &[1.0; N][..]), (rhs, &[1.0; N]), (weights, &[1e9; N])] {
+            device.upload(vector, values).unwrap();
+        }
+        device.upload(system.diagonal, &diagonal).unwrap();
+        let mut kkt = Kkt::new(device, (structure, system), Vec::new(), &Settings::default()).unwrap();
+        kkt.refiner.window = 3;
+        // Such a shift makes a poor preconditioner, which needs many directions.
+        kkt.refactor(device, &[Shifts { unstable: 1.0, rounding: 0.0, floor: 1e-12 }]).unwrap();
+        kkt.solve(device, Request::new(rhs, weights, solution, 32)).unwrap();
+        for (found, pivot) in device.download(solution).unwrap().into_iter().zip(diagonal) {
+            assert!((found * pivot - 1.0).abs() <= 1e-9, "{found} for {pivot}");
+        }
+        assert_eq!(kkt.refiner.basis.len(), 3);
+        assert!(kkt.refiner.solves > 10);
     }
 }

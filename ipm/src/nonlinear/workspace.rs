@@ -78,6 +78,8 @@ pub(super) struct Workspace<'a> {
     pub other: Step,
     /// The trial point's `v` and `t`.
     pub trial: (Vector, Vector),
+    /// `trial` and `trial_values` in one piece.
+    whole_trial: Vector,
     /// For each side, what its multiplier changes by if `v` stays.
     pub pulls: Vector,
     /// Minus the dual residual, then minus the primal residual.
@@ -98,9 +100,10 @@ impl<'a> Workspace<'a> {
     pub fn new(device: &mut dyn Device, functions: &'a mut Functions, structure: &Structure) -> Result<Self> {
         let (n, m) = (structure.n(), structure.m());
         let bounds = Bounds::new(device, n + m)?;
-        let [scales, values, trial_values] = device.vectors(m + 1)?;
-        let [gradient, prices, anchor, trial] = device.vectors(n + m)?;
-        let [trial_slacks, pulls] = device.vectors(2 * (n + m))?;
+        let [scales, values] = device.vectors(m + 1)?;
+        let [gradient, prices, anchor] = device.vectors(n + m)?;
+        let whole_trial = device.vector(3 * (n + m) + m + 1)?;
+        let (trial, trial_values) = whole_trial.split(3 * (n + m));
         let [residual, rhs, weights] = device.vectors(n + 2 * m)?;
         let controls = device.vector(Controls::COUNT)?;
         Ok(Self {
@@ -118,8 +121,9 @@ impl<'a> Workspace<'a> {
             point: Iterate::new(device, n, m)?,
             step: Step::new(device, n, m)?,
             other: Step::new(device, n, m)?,
-            trial: (trial, trial_slacks),
-            pulls,
+            trial: trial.split(n + m),
+            whole_trial,
+            pulls: device.vector(2 * (n + m))?,
             residual,
             rhs,
             weights,
@@ -134,7 +138,7 @@ impl<'a> Workspace<'a> {
 
     /// The vectors that hold nothing of use when a Newton system is solved.
     pub fn spare(&self) -> Vec<Vector> {
-        vec![self.functions.scratch, self.derivatives, self.trial.1]
+        vec![self.functions.scratch, self.derivatives, self.whole_trial]
     }
 
     /// Uploads each member's numbers. Returns the number of its sides.
