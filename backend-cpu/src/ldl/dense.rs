@@ -10,6 +10,9 @@ use crate::parallel::vectorized;
 
 /// Up to this many columns are eliminated by plain loops; more are halved around a matrix product.
 const BASE_WIDTH: usize = 8;
+/// A product of up to this many terms is left to plain loops. faer's first large one takes a millisecond to read the
+/// sizes of the caches, which is much for a small problem.
+const PLAIN_PRODUCT: usize = 1 << 16;
 
 /// A matrix stored by columns. Its accessors are unchecked in release builds, and leave races to their callers.
 #[derive(Clone, Copy)]
@@ -226,6 +229,29 @@ unsafe fn finish_column(rows: Block, diagonal: Block, column: usize) {
 /// # Safety
 /// Nothing else may use `target`, or write to the others, which do not overlap it.
 pub(super) unsafe fn subtract(target: Block, left: Block, right: Block) {
-    // SAFETY: passed on from the caller.
-    unsafe { matmul(target.view_mut(), Accum::Add, left.view(), right.view(), -1.0, Par::Seq) }
+    assert!((left.rows, left.columns, right.columns) == (target.rows, right.rows, target.columns));
+    // SAFETY: the shapes agree, and the tiles stay within them; the rest is passed on from the caller.
+    unsafe {
+        if target.rows * target.columns * left.columns > PLAIN_PRODUCT {
+            return matmul(target.view_mut(), Accum::Add, left.view(), right.view(), -1.0, Par::Seq);
+        }
+        vectorized(
+            #[inline(always)]
+            || {
+                tiles!(column, C in [4, 1] of target.columns => tiles!(row, R in [8, 4, 1] of target.rows => {
+                    let mut tile: [[f64; R]; C] = std::array::from_fn(|offset| target.load(row, column + offset));
+                    for term in 0..left.columns {
+                        let source = left.load::<R>(row, term);
+                        for (offset, values) in tile.iter_mut().enumerate() {
+                            let weight = *right.at(term, column + offset);
+                            *values = std::array::from_fn(|lane| values[lane] - source[lane] * weight);
+                        }
+                    }
+                    for (offset, values) in tile.into_iter().enumerate() {
+                        target.at(row, column + offset).cast::<[f64; R]>().write(values);
+                    }
+                }))
+            },
+        )
+    }
 }
