@@ -163,7 +163,10 @@ impl<'a> Member<'a> {
             row_accuracy: share * measures.primal_norm.min(self.merit.violation / rows.sqrt()),
             column_accuracy: share * measures.dual_norm,
             floor_accuracy: FLOOR_ACCURACY * level.max(self.least_barrier()),
-            leeway: 0.1 * self.settings.tolerance.min(1e-8) * self.tightening.powi(2),
+            leeway: match self.caution.holds_sides {
+                true => 0.0,
+                false => 0.1 * self.settings.tolerance.min(1e-8) * self.tightening.powi(2),
+            },
             // Gauss-Newton steps are the quicker way to a feasible point, and Newton's to one that proves there is none.
             curvature: self.restoration.as_ref().map_or(1.0, |restoration| {
                 f64::from(
@@ -244,7 +247,7 @@ impl<'a> Member<'a> {
         let is_idle = (self.pair(&trial).value - origin.pair.value).abs() <= self.negligible(origin.pair.value)
             && self.is_feasible();
         self.idle = if is_idle { self.idle + 1 } else { 0 };
-        if self.caution == Caution::Damped && self.measures.duals > LARGE_MULTIPLIER * self.columns() as f64 {
+        if self.caution.damps && self.measures.duals > LARGE_MULTIPLIER * self.columns() as f64 {
             self.inertia.restrain_multipliers();
         }
         self.short = if steps[0] < SHORT { self.short + 1 } else { 0 };

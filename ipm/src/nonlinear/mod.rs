@@ -31,7 +31,8 @@ pub fn solve(
     if instances.is_empty() {
         return Ok(Default::default());
     }
-    let (mut solutions, mut statistics) = method::run(device, program, instances, (settings, Caution::Usual), monitor)?;
+    let (mut solutions, mut statistics) =
+        method::run(device, program, instances, (settings, Caution::default()), monitor)?;
     for (member, (solution, instance)) in solutions.iter_mut().zip(instances).enumerate() {
         let mut monitor = |progress: &Progress| monitor(&Progress { member, ..*progress });
         statistics.add(&rescue::rescue(device, (program, instance), solution, settings, &mut monitor)?);
@@ -40,9 +41,10 @@ pub fn solve(
 }
 
 /// How far a run trusts its steps.
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Caution {
-    Usual,
-    /// Steps that the line search cuts are damped, and large multipliers are regularized.
-    Damped,
+#[derive(Clone, Copy, Debug, Default)]
+struct Caution {
+    /// Whether steps that the line search cuts are damped, and large multipliers are regularized.
+    damps: bool,
+    /// Whether no side gives way. Along a long chain of sides, what each gives can add up to another problem.
+    holds_sides: bool,
 }

@@ -9,7 +9,7 @@ use crate::{Error, Monitor, Progress, Result, Settings, Solution, Statistics, St
 struct Try {
     /// How the log describes it.
     name: &'static str,
-    caution: Caution,
+    damps: bool,
     monotone_barrier: Option<f64>,
     bound_push: Option<f64>,
     /// Whether it starts at the best point so far, where the functions are then scaled anew.
@@ -17,30 +17,18 @@ struct Try {
 }
 
 const TRIES: [Try; 3] = [
-    Try {
-        name: "with damped steps",
-        caution: Caution::Damped,
-        monotone_barrier: Some(0.1),
-        bound_push: None,
-        resumes: false,
-    },
-    Try {
-        name: "from its best point",
-        caution: Caution::Usual,
-        monotone_barrier: None,
-        bound_push: None,
-        resumes: true,
-    },
+    Try { name: "with damped steps", damps: true, monotone_barrier: Some(0.1), bound_push: None, resumes: false },
+    Try { name: "from its best point", damps: false, monotone_barrier: None, bound_push: None, resumes: true },
     Try {
         name: "far inside the bounds",
-        caution: Caution::Usual,
+        damps: false,
         monotone_barrier: Some(10.0),
         bound_push: Some(0.5),
         resumes: false,
     },
 ];
 
-/// Merges the outcome of each try into `solution`, until one is no stall.
+/// Merges the outcome of each try into `solution`, until one is no stall. A second round holds the sides.
 pub(super) fn rescue(
     device: &mut dyn Device,
     (program, instance): (&NonlinearProgram, &Instance),
@@ -48,13 +36,20 @@ pub(super) fn rescue(
     settings: &Settings,
     monitor: &mut Monitor,
 ) -> Result<Statistics> {
-    let mut statistics = Statistics::default();
-    for Try { name, caution, monotone_barrier, bound_push, resumes } in TRIES {
+    let (mut statistics, mut held) = (Statistics::default(), None);
+    let rounds = [false, true].into_iter().flat_map(|holds_sides| TRIES.map(|each| (each, holds_sides)));
+    for (Try { name, damps, monotone_barrier, bound_push, resumes }, holds_sides) in rounds {
         if !solution.status.is_stall() {
             break;
         }
-        log::info!("the method stalled, and starts again {name}");
-        let (done, start) = (solution.iterations, if resumes { &solution.point.x } else { &instance.start });
+        log::info!(
+            "the method stalled, and starts again {name}{}",
+            if holds_sides { ", and lets no side give way" } else { "" }
+        );
+        let caution = Caution { damps, holds_sides };
+        // The best point of the first round may lie where only sides that gave way could lead.
+        let best = held.as_ref().unwrap_or(&solution.point.x);
+        let (done, start) = (solution.iterations, if resumes { best } else { &instance.start });
         let instance = Instance { start: start.clone(), duals: None, ..instance.clone() };
         let max_iterations = settings.max_iterations.saturating_sub(done);
         let settings = Settings { max_iterations, monotone_barrier, bound_push, ..settings.clone() };
@@ -68,6 +63,7 @@ pub(super) fn rescue(
         if later[0].status == Status::Infeasible && solution.residuals.primal <= settings.acceptable() {
             later[0].status = Status::NumericalError;
         }
+        held = holds_sides.then(|| later[0].point.x.clone());
         solution.merge(later.remove(0));
     }
     Ok(statistics)

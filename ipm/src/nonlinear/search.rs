@@ -2,7 +2,6 @@
 
 use pivotless_backend_api::Device;
 
-use super::Caution;
 use super::direction::Direction;
 use super::filter::Origin;
 use super::measure::Merit;
@@ -79,7 +78,7 @@ impl Method<'_> {
                     {
                         self.members[index].inertia.distrust();
                     }
-                    if self.members[index].restoration.is_some() || self.members[index].caution == Caution::Damped {
+                    if self.members[index].restoration.is_some() || self.members[index].caution.damps {
                         self.members[index].inertia.damp(length / direction.primal);
                     }
                     self.members[index].note_stride(length * direction.size);
