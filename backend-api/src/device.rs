@@ -40,6 +40,11 @@ pub trait Device: Send {
     /// The work done so far.
     fn counters(&self) -> Counters;
 
+    /// Whether its factorization keeps the promise of the same bits. Only a vendor's library may be unable to.
+    fn is_deterministic(&self) -> bool {
+        true
+    }
+
     /// Lets a long [`refactor`](Self::refactor) end early with [`Error::Stopped`], where the device can do that.
     /// Only the factor is then spoilt.
     fn set_alarm(&mut self, _alarm: &Alarm) {}

@@ -19,6 +19,9 @@ pub enum Error {
     /// The driver rejected a call or a shader.
     #[error("the driver failed: {0}")]
     Driver(String),
+    /// A check of the device found an answer that differs from the right one.
+    #[error("{0}")]
+    Wrong(String),
     /// The [`Alarm`](crate::Alarm) rang, and the work was left unfinished.
     #[error("the work was stopped")]
     Stopped,

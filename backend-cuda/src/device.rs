@@ -107,6 +107,10 @@ impl Device for CudaDevice {
         self.launcher.counters
     }
 
+    fn is_deterministic(&self) -> bool {
+        Cudss::find().is_ok_and(|cudss| cudss.is_deterministic)
+    }
+
     fn reset(&mut self, members: usize) -> Result<()> {
         Error::require((1..=MAX_MEMBERS).contains(&members), "a batch has from 1 to 65535 members")?;
         self.resources.clear();

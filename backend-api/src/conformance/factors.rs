@@ -3,8 +3,9 @@
 use pivotless_sparse_ldl::Method;
 use rand::Rng;
 
+use super::compare::{SOLVE_ROUNDINGS, as_before, close, ensure, equal, same_count};
 use super::matrices::Symmetric;
-use super::{assert_close, generator, sample};
+use super::{generator, sample};
 use crate::{Device, Factor, Refactor, Result};
 
 /// A power of two, so that every precision holds it.
@@ -12,18 +13,33 @@ const FLOOR: f64 = 1.0 / (1u64 << 30) as f64;
 /// Up to this size the reference is a dense solve, and past it a known solution.
 const DENSE_SIZE: usize = 800;
 
-/// Refactors and solves. Returns each member's pivot counts and solution, one after the other.
-fn factor_and_solve(
-    device: &mut dyn Device,
-    factor: Factor,
-    values: &[f64],
-    rhs: &[f64],
-) -> Result<(Vec<f64>, Vec<f64>)> {
+/// Each member's pivot counts and solution, one member after the other.
+pub(super) struct Solved {
+    pub counts: Vec<f64>,
+    pub x: Vec<f64>,
+}
+
+impl Solved {
+    /// Checks the inertia, that no pivot was replaced, and the solution.
+    pub fn is_right(&self, device: &dyn Device, positive: &[bool], expected: &[f64]) -> Result<()> {
+        let count = |sign: bool| positive.iter().filter(|&&positive| positive == sign).count() as f64;
+        equal("the positive, negative and replaced pivots", &self.counts, &[count(true), count(false), 0.0])?;
+        close(device, "the solution", &self.x, expected, SOLVE_ROUNDINGS)
+    }
+
+    /// Checks that it repeats an earlier result.
+    pub fn repeats(&self, device: &dyn Device, what: &str, before: &Self) -> Result<()> {
+        equal(&format!("the pivot counts {what}"), &self.counts, &before.counts)?;
+        as_before(device, &format!("the solution {what}"), &self.x, &before.x)
+    }
+}
+
+pub(super) fn factor_and_solve(device: &mut dyn Device, factor: Factor, values: &[f64], rhs: &[f64]) -> Result<Solved> {
     let (values, floor) = (device.vector_from(values)?, device.shared_vector(&[FLOOR])?.at(0));
     let (counts, vector) = (device.vector(3)?, device.vector_from(rhs)?);
     device.refactor(factor, Refactor { values, floor, counts })?;
     device.solve(factor, vector)?;
-    Ok((device.download(counts)?, device.download(vector)?))
+    Ok(Solved { counts: device.download(counts)?, x: device.download(vector)? })
 }
 
 /// Checks the inertia and a solve of a matrix that needs no replaced pivot.
@@ -37,19 +53,17 @@ pub fn check(
     let (mark, known) = (device.mark(), sample(&mut generator(5), positive.len()));
     let (rhs, factor) =
         (matrix.multiply(&known), device.factor(&matrix.analyze(method), with_signs.then_some(positive))?);
-    let (counts, x) = factor_and_solve(device, factor, &matrix.values, &rhs)?;
-    let count = |sign: bool| positive.iter().filter(|&&positive| positive == sign).count() as f64;
-    assert_eq!(counts, [count(true), count(false), 0.0]);
-    assert_close(device, &x, &if x.len() <= DENSE_SIZE { matrix.solve_dense(&rhs) } else { known }, 2000.0);
+    let expected = if rhs.len() <= DENSE_SIZE { matrix.solve_dense(&rhs) } else { known };
+    factor_and_solve(device, factor, &matrix.values, &rhs)?.is_right(device, positive, &expected)?;
     device.release(mark);
     Ok(())
 }
 
-fn signs(size: usize) -> Vec<bool> {
+pub(super) fn signs(size: usize) -> Vec<bool> {
     (0..size).map(|index| index % 3 != 1).collect()
 }
 
-fn clique(vertices: impl Iterator<Item = usize> + Clone) -> impl Iterator<Item = (usize, usize)> {
+pub(super) fn clique(vertices: impl Iterator<Item = usize> + Clone) -> impl Iterator<Item = (usize, usize)> {
     vertices.clone().flat_map(move |i| vertices.clone().filter(move |&j| j < i).map(move |j| (i, j)))
 }
 
@@ -84,7 +98,7 @@ pub fn separate_parts(device: &mut dyn Device) -> Result<()> {
 /// A front more than 500 columns wide, and two wide ones that update a third.
 pub fn wide_fronts(device: &mut dyn Device) -> Result<()> {
     let dense = Symmetric::dominant(&signs(531), clique(0..531), 1);
-    assert_eq!(dense.analyze(Method::Amd).columns(0).len(), 531);
+    same_count("the columns of the first front", dense.analyze(Method::Amd).columns(0).len(), 531)?;
     check(device, &dense, Method::Amd, &signs(531), false)?;
     let overlapping = clique(0..470).chain(clique(300..790));
     check(device, &Symmetric::dominant(&signs(790), overlapping, 2), Method::Amd, &signs(790), true)
@@ -105,26 +119,26 @@ pub fn replaced_pivots(device: &mut dyn Device) -> Result<()> {
     let diagonal = [2.0, 0.0, -FLOOR / 4.0, -4.0, FLOOR];
     let matrix = Symmetric::new(5, diagonal.iter().enumerate().map(|(i, &value)| (i, i, value)));
     let factor = device.factor(&matrix.analyze(Method::Amd), None)?;
-    let (counts, x) = factor_and_solve(device, factor, &matrix.values, &[1.0; 5])?;
-    assert_eq!((counts, x), (vec![3.0, 2.0, 2.0], vec![0.5, 1.0 / FLOOR, -1.0 / FLOOR, -0.25, 1.0 / FLOOR]));
+    let Solved { counts, x } = factor_and_solve(device, factor, &matrix.values, &[1.0; 5])?;
+    let without_signs = [0.5, 1.0 / FLOOR, -1.0 / FLOOR, -0.25, 1.0 / FLOOR];
+    equal("the pivot counts without signs", &counts, &[3.0, 2.0, 2.0])?;
+    equal("the solution without signs", &x, &without_signs)?;
 
     let factor = device.factor(&matrix.analyze(Method::Amd), Some(&[true, false, false, true, true]))?;
-    let (counts, x) = factor_and_solve(device, factor, &matrix.values, &[1.0; 5])?;
-    match device.info().honours_signs {
-        true => {
-            assert_eq!((counts, x), (vec![3.0, 2.0, 3.0], vec![0.5, -1.0 / FLOOR, -1.0 / FLOOR, 0.25, 1.0 / FLOOR]))
-        }
-        false => {
-            assert_eq!((counts, x), (vec![3.0, 2.0, 2.0], vec![0.5, 1.0 / FLOOR, -1.0 / FLOOR, -0.25, 1.0 / FLOOR]))
-        }
-    }
+    let Solved { counts, x } = factor_and_solve(device, factor, &matrix.values, &[1.0; 5])?;
+    let (replaced, expected) = match device.info().honours_signs {
+        true => (3.0, [0.5, -1.0 / FLOOR, -1.0 / FLOOR, 0.25, 1.0 / FLOOR]),
+        false => (2.0, without_signs),
+    };
+    equal("the pivot counts with signs", &counts, &[3.0, 2.0, replaced])?;
+    equal("the solution with signs", &x, &expected)?;
 
     // All ones: elimination leaves exact zeros, within a front of many panels.
     let singular = Symmetric::new(300, clique(0..300).chain((0..300).map(|i| (i, i))).map(|(i, j)| (i, j, 1.0)));
     let factor = device.factor(&singular.analyze(Method::Amd), None)?;
-    let (counts, x) = factor_and_solve(device, factor, &singular.values, &[1.0; 300])?;
-    assert_eq!((counts, x.iter().sum::<f64>()), (vec![300.0, 0.0, 299.0], 1.0));
-    Ok(())
+    let Solved { counts, x } = factor_and_solve(device, factor, &singular.values, &[1.0; 300])?;
+    equal("the pivot counts of a matrix of ones", &counts, &[300.0, 0.0, 299.0])?;
+    equal("the sum of its solution", &[x.iter().sum()], &[1.0])
 }
 
 /// A matrix of no rows, and one of one.
@@ -154,7 +168,8 @@ pub fn long_chain(device: &mut dyn Device) -> Result<()> {
     let symbolic = matrix.analyze(Method::Amd);
     let factor = device.factor(&symbolic, None)?;
     let stats = device.factor_stats(factor)?;
-    assert!(stats.dispatches.max(stats.solve_dispatches) * 50 < symbolic.levels(), "{stats:?}");
+    let (dispatches, levels) = (stats.dispatches.max(stats.solve_dispatches), symbolic.levels());
+    ensure(dispatches * 50 < levels, || format!("{levels} levels take {dispatches} dispatches"))?;
     check(device, &matrix, Method::Amd, &signs(30_000), false)
 }
 
@@ -168,9 +183,8 @@ pub fn same_bits_again(device: &mut dyn Device) -> Result<()> {
     device.release(mark);
     factor_and_solve(device, factor, &vec![f64::NAN; matrix.values.len()], &rhs)?;
     device.release(mark);
-    assert_eq!(factor_and_solve(device, factor, &matrix.values, &rhs)?, first);
-    assert_eq!(device.counters().peak_bytes, peak);
-    Ok(())
+    factor_and_solve(device, factor, &matrix.values, &rhs)?.repeats(device, "after a matrix of NaNs", &first)?;
+    same_count("the peak of bytes", device.counters().peak_bytes, peak)
 }
 
 /// In a batch of three, one member's NaN is reported, and the others get the bits that they get alone.
@@ -187,17 +201,22 @@ pub fn batch_with_a_nan(device: &mut dyn Device) -> Result<()> {
 
     device.reset(3)?;
     let factor = device.factor(&symbolic, None)?;
-    let (counts, x) = factor_and_solve(device, factor, &matrices.concat(), &rhs.repeat(3))?;
-    assert_eq!([(counts[..3].to_vec(), x[..SIZE].to_vec()), (counts[6..].to_vec(), x[2 * SIZE..].to_vec())], alone);
-    assert!(counts[3] + counts[4] < SIZE as f64 && x[SIZE..2 * SIZE].iter().any(|value| value.is_nan()));
+    let Solved { counts, x } = factor_and_solve(device, factor, &matrices.concat(), &rhs.repeat(3))?;
+    for (member, alone) in [0, 2].into_iter().zip(&alone) {
+        let together = Solved { counts: counts[3 * member..][..3].to_vec(), x: x[member * SIZE..][..SIZE].to_vec() };
+        together.repeats(device, &format!("of member {member}"), alone)?;
+    }
+    ensure(counts[3] + counts[4] < SIZE as f64, || "the pivot counts hide a NaN".into())?;
+    ensure(x[SIZE..2 * SIZE].iter().any(|value| value.is_nan()), || "the solution hides a NaN".into())?;
 
     // Refactoring only the middle member leaves the others' factors as they were.
     device.set_active(&[false, true, false])?;
-    let (_, x) = factor_and_solve(device, factor, &matrices[0].repeat(3), &rhs.repeat(3))?;
-    assert_eq!(x, [&rhs[..], &alone[0].1, &rhs].concat());
+    let Solved { x, .. } = factor_and_solve(device, factor, &matrices[0].repeat(3), &rhs.repeat(3))?;
+    equal("the inactive members", &[&x[..SIZE], &x[2 * SIZE..]].concat(), &rhs.repeat(2))?;
+    as_before(device, "the active member", &x[SIZE..2 * SIZE], &alone[0].x)?;
     device.set_active(&[true; 3])?;
     let vector = device.shared_vector(&rhs)?;
     device.solve(factor, vector)?;
-    assert_eq!(device.download(vector)?, [&alone[0].1[..], &alone[0].1, &alone[1].1].concat());
-    Ok(())
+    let found = device.download(vector)?;
+    as_before(device, "a solve with the kept factors", &found, &[&alone[0].x[..], &alone[0].x, &alone[1].x].concat())
 }

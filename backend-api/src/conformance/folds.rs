@@ -2,7 +2,8 @@
 
 use rand::Rng;
 
-use super::{assert_close, generator, sample};
+use super::compare::{close, equal, nans};
+use super::{generator, sample};
 use crate::{Device, Fold, Operand, Result, SegmentedFold};
 
 /// Folds segments of the given lengths with operands that are each absent, direct (`false`) or gathered (`true`).
@@ -32,7 +33,7 @@ fn check(device: &mut dyn Device, lengths: &[usize], fold: Fold, kinds: (bool, O
     };
     let expected: Vec<f64> = starts.windows(2).map(|ends| terms[ends[0]..ends[1]].iter().fold(0.0, join)).collect();
     let found = device.download(output)?;
-    assert_close(device, &found, &expected, 4.0 * (terms.len() as f64).sqrt());
+    close(device, &format!("the fold {fold:?}"), &found, &expected, 4.0 * (terms.len() as f64).sqrt())?;
     device.release(mark);
     Ok(())
 }
@@ -74,7 +75,6 @@ pub fn batch_folds(device: &mut dyn Device) -> Result<()> {
     device.set_active(&[false, true, true])?;
     device.fold(&SegmentedFold { segments, left, right: None, fold: Fold::MaxAbs, output })?;
     let found = device.download(output)?;
-    assert!(found[3].is_nan());
-    assert_eq!([&found[..3], &found[4..]].concat(), [2.0, 498.0, 2.0, 3.0, 3.0]);
-    Ok(())
+    nans("the segment with a NaN", &found[3..4])?;
+    equal("the other segments", &[&found[..3], &found[4..]].concat(), &[2.0, 498.0, 2.0, 3.0, 3.0])
 }

@@ -5,6 +5,7 @@ use std::fmt::Debug;
 use rand::Rng;
 use rand::rngs::SmallRng;
 
+use super::compare::ensure;
 use super::generator;
 use crate::{Binary, Device, Precision, Result, Unary, Vector};
 
@@ -45,11 +46,10 @@ fn error(precision: Precision, found: f64, expected: f64) -> f64 {
     ((found - expected).abs() / unit).min(INFINITY)
 }
 
-/// Prints the largest of the errors, and returns it with its case if it is too large.
+/// The largest of the errors with its case, if it is too large.
 fn judge(name: impl Debug, errors: impl Iterator<Item = (f64, String)>) -> Option<String> {
     let (error, case) = errors.max_by(|a, b| a.0.total_cmp(&b.0))?;
-    println!("{name:?}: {error:.2} ulp");
-    (error > MAX_ULPS).then(|| format!("{name:?}{case}: {error} ulp"))
+    (error > MAX_ULPS).then(|| format!("{name:?}{case}, which is off by {error:.3e} ulp"))
 }
 
 /// Uploads numbers, and returns them as the device holds them.
@@ -71,8 +71,7 @@ pub fn unary_functions(device: &mut dyn Device) -> Result<()> {
             .map(|(&x, found)| (error(precision, found, operation.apply(x)), format!("({x:e}) is {found:e}")));
         faults.extend(judge(operation, errors));
     }
-    assert!(faults.is_empty(), "{faults:#?}");
-    Ok(())
+    ensure(faults.is_empty(), || faults.join("; "))
 }
 
 /// So are `pow`, up to where it overflows, and `atan2`. Pairs have no spare digits for the logarithm within `pow`, so
@@ -99,6 +98,5 @@ pub fn binary_functions(device: &mut dyn Device) -> Result<()> {
         });
         faults.extend(judge(operation, errors));
     }
-    assert!(faults.is_empty(), "{faults:#?}");
-    Ok(())
+    ensure(faults.is_empty(), || faults.join("; "))
 }

@@ -2,7 +2,8 @@
 
 use rand::Rng;
 
-use super::{assert_close, generator, sample};
+use super::compare::{close, equal, nans, same_count};
+use super::{generator, sample};
 use crate::{Device, Result};
 
 /// A step on the host, from its two operands and the two values that it compares.
@@ -42,7 +43,7 @@ pub fn random_formulas(device: &mut dyn Device) -> Result<()> {
         })?;
         for (output, expected) in outputs.into_iter().zip(host.iter().rev()) {
             let found = device.download(output)?;
-            assert_close(device, &found, expected, 64.0);
+            close(device, &format!("formula {seed}"), &found, expected, 64.0)?;
         }
     }
     Ok(())
@@ -62,7 +63,26 @@ pub fn reductions_of_any_length(device: &mut dyn Device) -> Result<()> {
         })?;
         // The samples have so few digits that these sums are exact in any order.
         let least = values.iter().fold(1.0, |least: f64, value| least.min(value + 1.5));
-        assert_eq!(device.download(results)?, [values.iter().sum(), least, values.iter().copied().fold(0.0, f64::max)]);
+        let expected = [values.iter().sum(), least, values.iter().copied().fold(0.0, f64::max)];
+        equal(&format!("the sum, the least and the greatest of {len}"), &device.download(results)?, &expected)?;
+    }
+    Ok(())
+}
+
+/// Sums in one kernel stay apart, although a workgroup may use the same memory for each in turn.
+pub fn reductions_of_one_kind(device: &mut dyn Device) -> Result<()> {
+    const WEIGHTS: [f64; 4] = [1.0, -2.0, 4.0, -8.0];
+    let results = device.vector(WEIGHTS.len())?;
+    for len in [256, 20_000] {
+        let values = sample(&mut generator(len as u64), len);
+        let vector = device.vector_from(&values)?;
+        device.map(len, |k| {
+            for (index, weight) in WEIGHTS.into_iter().enumerate() {
+                k.sum(results.at(index), k.load(vector) * weight);
+            }
+        })?;
+        let expected = WEIGHTS.map(|weight| weight * values.iter().sum::<f64>());
+        equal(&format!("the sums of {len}"), &device.download(results)?, &expected)?;
     }
     Ok(())
 }
@@ -86,8 +106,8 @@ pub fn nan_reaches_the_host(device: &mut dyn Device) -> Result<()> {
             k.sum(results.at(7), value.lt(2.0).select(1.0, 0.0));
         })?;
         let found = device.download(results)?;
-        assert!(found[..7].iter().all(|result| result.is_nan()), "{found:?}");
-        assert_eq!(found[7], len as f64 - 1.0);
+        nans(&format!("reductions of {len} with a NaN at {place}"), &found[..7])?;
+        equal("the count of elements below 2", &found[7..], &[len as f64 - 1.0])?;
     }
     Ok(())
 }
@@ -103,11 +123,13 @@ pub fn scalars_stay_on_the_device(device: &mut dyn Device) -> Result<()> {
     let before = device.counters();
     normalize(device)?;
     let after = device.counters();
-    assert_eq!((after.syncs, after.kernels, after.bytes_up), (before.syncs, before.kernels, before.bytes_up));
-    assert_eq!(after.dispatches, before.dispatches + 2);
-    assert_eq!(device.download(vector)?, [0.25, -1.0, 0.5]);
-    assert_eq!((device.counters().syncs, device.counters().bytes_down), (after.syncs + 1, after.bytes_down + 24));
-    Ok(())
+    same_count("waits", after.syncs, before.syncs)?;
+    same_count("compiled kernels", after.kernels, before.kernels)?;
+    same_count("uploaded bytes", after.bytes_up, before.bytes_up)?;
+    same_count("dispatches", after.dispatches, before.dispatches + 2)?;
+    equal("the normalized vector", &device.download(vector)?, &[0.25, -1.0, 0.5])?;
+    same_count("waits after a download", device.counters().syncs, after.syncs + 1)?;
+    same_count("downloaded bytes", device.counters().bytes_down, after.bytes_down + 24)
 }
 
 /// Two vectors can be swapped in one kernel, and an upload does not overtake queued work.
@@ -118,8 +140,7 @@ pub fn loads_precede_stores(device: &mut dyn Device) -> Result<()> {
         k.store(b, k.load(a));
     })?;
     device.upload(a.slice(0..1), &[9.0])?;
-    assert_eq!([device.download(a)?, device.download(b)?], [[9.0, 4.0], [1.0, 2.0]]);
-    Ok(())
+    equal("the swapped vectors", &[device.download(a)?, device.download(b)?].concat(), &[9.0, 4.0, 1.0, 2.0])
 }
 
 /// Equal parts of a formula may be computed once, and a vector may be read after the value that replaces it.
@@ -135,7 +156,8 @@ pub fn repeats_and_overwrites(device: &mut dyn Device) -> Result<()> {
         k.store(d, k.scalar(two) * 4.0);
     })?;
     for (vector, [slope, offset]) in [(a, [1.0, 3.0]), (b, [1.0, 3.0]), (c, [7.0, -3.0]), (d, [0.0, 8.0])] {
-        assert_eq!(device.download(vector)?, first.iter().map(|x| slope * x + offset).collect::<Vec<_>>());
+        let expected: Vec<f64> = first.iter().map(|x| slope * x + offset).collect();
+        equal(&format!("{slope} x + {offset}"), &device.download(vector)?, &expected)?;
     }
     Ok(())
 }
@@ -161,9 +183,9 @@ pub fn batch_members_are_apart(device: &mut dyn Device) -> Result<()> {
         scale(device)?;
     }
     let (found, largest) = (device.download(vector)?, device.download(scalars.slice(1..2))?);
-    assert_eq!([largest[0], largest[2]], [1.0, 27.0]);
-    assert!(largest[1].is_nan());
-    assert_eq!([&found[..LEN], &found[2 * LEN..]], [[1.0; LEN], [27.0; LEN]]);
-    assert_eq!(found[LEN], 4.0);
-    Ok(())
+    equal("the outer members' maxima", &[largest[0], largest[2]], &[1.0, 27.0])?;
+    nans("the middle member's maximum", &largest[1..2])?;
+    equal("the first member", &found[..LEN], &[1.0; LEN])?;
+    equal("the middle member", &found[LEN..=LEN], &[4.0])?;
+    equal("the last member", &found[2 * LEN..], &[27.0; LEN])
 }

@@ -1,5 +1,6 @@
 //! Allocation, upload and download.
 
+use super::compare::{ensure, equal, same_count};
 use super::{generator, sample};
 use crate::{Device, Error, Result};
 
@@ -10,13 +11,13 @@ pub fn round_trips(device: &mut dyn Device) -> Result<()> {
         for len in [0, 1, 7, 40_000] {
             let mut values = sample(&mut generator(len as u64), len * members);
             let vector = device.vector_from(&values)?;
-            assert_eq!(device.download(vector)?, values);
+            equal("an uploaded vector", &device.download(vector)?, &values)?;
 
             let part = len / 3..len / 2;
             device.upload(vector.slice(part.clone()), &vec![2.0; part.len() * members])?;
             values.chunks_mut(len.max(1)).for_each(|member| member[part.clone()].fill(2.0));
-            assert_eq!(device.download(vector)?, values);
-            assert_eq!(device.download(vector.slice(part.clone()))?, vec![2.0; part.len() * members]);
+            equal("a vector with a new part", &device.download(vector)?, &values)?;
+            equal("the new part", &device.download(vector.slice(part.clone()))?, &vec![2.0; part.len() * members])?;
         }
     }
     Ok(())
@@ -31,22 +32,21 @@ pub fn fresh_vectors_are_zero(device: &mut dyn Device) -> Result<()> {
     for _ in 0..100 {
         device.release(mark);
         let vector = device.vector(1000)?;
-        assert_eq!(device.download(vector)?, [0.0; 1000]);
+        equal("a fresh vector", &device.download(vector)?, &[0.0; 1000])?;
         device.upload(vector, &[4.0; 1000])?;
     }
-    assert_eq!(device.download(kept)?, [1.0, 2.0]);
-    assert_eq!(device.counters().peak_bytes, peak);
-    Ok(())
+    equal("a vector from before the mark", &device.download(kept)?, &[1.0, 2.0])?;
+    same_count("the peak of bytes", device.counters().peak_bytes, peak)
 }
 
 /// Running out of memory is its own error, and the device works after it.
 pub fn too_much_is_an_error(device: &mut dyn Device) -> Result<()> {
     for len in [1 << 55, usize::MAX] {
-        assert!(matches!(device.vector(len), Err(Error::OutOfMemory { .. })));
+        let outcome = device.vector(len);
+        ensure(matches!(outcome, Err(Error::OutOfMemory { .. })), || format!("a vector of {len} gave {outcome:?}"))?;
     }
     let vector = device.vector_from(&[5.0])?;
-    assert_eq!(device.download(vector)?, [5.0]);
-    Ok(())
+    equal("a vector after the error", &device.download(vector)?, &[5.0])
 }
 
 /// Calls that would read or write out of place are refused.
@@ -69,7 +69,7 @@ pub fn misuse_is_an_error(device: &mut dyn Device) -> Result<()> {
         device.map(4, |k| k.store(a, f64::INFINITY)),
     ];
     for (index, attempt) in attempts.into_iter().enumerate() {
-        assert!(matches!(attempt, Err(Error::Usage(_))), "attempt {index} gave {attempt:?}");
+        ensure(matches!(attempt, Err(Error::Usage(_))), || format!("attempt {index} gave {attempt:?}"))?;
     }
     Ok(())
 }
