@@ -23,5 +23,7 @@ template <double (*join)(double, double)> __device__ inline double reduce(double
         __syncthreads();
         if (threadIdx.x < half) totals[threadIdx.x] = join(totals[threadIdx.x], totals[threadIdx.x + half]);
     }
+    // Without this, the next call could overwrite totals[1] before thread 0 has read it.
+    __syncthreads();
     return totals[threadIdx.x];
 }

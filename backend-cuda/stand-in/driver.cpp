@@ -1,7 +1,9 @@
 // A stand-in for the CUDA driver. Device memory is host memory that it keeps track of, and a block's threads are
-// fibers that take turns between barriers. It shows nothing of races, of PTX or of speed.
+// fibers that take turns between barriers. Fresh device and shared memory hold NaNs. It shows the races that depend on
+// the order of threads or blocks, and nothing of caches, of PTX or of speed.
 #include <cuda.h>
 #include <dlfcn.h>
+#include <link.h>
 #include <ucontext.h>
 #include <unistd.h>
 
@@ -13,11 +15,12 @@
 #include <string>
 #include <vector>
 
+#include "order.h"
 #include "stand_in.h"
 
 struct Index { unsigned x, y, z; };
 extern "C" { __thread Index threadIdx, blockIdx; }
-struct CUfunc_st { void (*entry)(void *); int *layout; bool has_barriers; };
+struct CUfunc_st { void (*entry)(void *); int *layout; bool has_barriers; char *(*within_shared_memory)(); };
 struct CUmod_st { void *library; std::map<std::string, CUfunc_st> functions; };
 
 namespace {
@@ -46,9 +49,26 @@ struct Fibers {
 };
 thread_local Fibers fibers;
 
-void run_block(CUfunc_st *function, void *arguments, unsigned threads) {
+struct Bytes { char *start; size_t size; };
+
+// The thread-local storage of a kernel's library.
+Bytes shared_memory(CUfunc_st *function) {
+    Bytes found = {function->within_shared_memory(), 0};
+    dl_iterate_phdr([](dl_phdr_info *library, size_t, void *data) {
+        Bytes &found = *(Bytes *)data;
+        char *start = (char *)library->dlpi_tls_data;
+        for (auto part = library->dlpi_phdr; start && part < library->dlpi_phdr + library->dlpi_phnum; part++) {
+            if (part->p_type == PT_TLS && start <= found.start && found.start < start + part->p_memsz) return found = {start, part->p_memsz}, 1;
+        }
+        return 0;
+    }, &found);
+    stand_in_require(found.size, "a kernel's shared memory is found");
+    return found;
+}
+
+void run_block(CUfunc_st *function, void *arguments, unsigned threads, Order &order) {
     if (!function->has_barriers) {
-        for (threadIdx.x = 0; threadIdx.x < threads; threadIdx.x++) function->entry(arguments);
+        for (size_t thread : order.next()) threadIdx.x = thread, function->entry(arguments);
         return;
     }
     fibers.threads.resize(threads), fibers.stacks.resize(threads * STACK);
@@ -60,7 +80,7 @@ void run_block(CUfunc_st *function, void *arguments, unsigned threads) {
         makecontext(&fiber, [] { fibers.function->entry(fibers.arguments), fibers.ended++; }, 0);
     }
     while (!fibers.ended) {
-        for (threadIdx.x = 0; threadIdx.x < threads; threadIdx.x++) swapcontext(&fibers.scheduler, &fibers.threads[threadIdx.x]);
+        for (size_t thread : order.next()) threadIdx.x = thread, swapcontext(&fibers.scheduler, &fibers.threads[thread]);
     }
     stand_in_require(fibers.ended == threads, "all threads of a block meet the same barriers");
 }
@@ -112,9 +132,10 @@ int stand_in_failure(const char *name) {
 }
 
 CUresult cuInit(unsigned) { MAY_FAIL(CUresult); return CUDA_SUCCESS; }
+CUresult cuDriverGetVersion(int *version) { return *version = CUDA_VERSION, CUDA_SUCCESS; }
 CUresult cuDeviceGetCount(int *count) { return *count = 1, CUDA_SUCCESS; }
 CUresult cuDeviceGet(CUdevice *device, int ordinal) { return *device = 0, ordinal ? CUDA_ERROR_INVALID_DEVICE : CUDA_SUCCESS; }
-CUresult cuDeviceGetName(char *name, int size, CUdevice) { return snprintf(name, size, "CUDA stand-in"), CUDA_SUCCESS; }
+CUresult cuDeviceGetName(char *name, int size, CUdevice) { return snprintf(name, size, "%s", getenv("STAND_IN_NAME") ?: "CUDA stand-in"), CUDA_SUCCESS; }
 CUresult cuDeviceTotalMem(size_t *bytes, CUdevice) { return *bytes = MEMORY, CUDA_SUCCESS; }
 
 CUresult cuDeviceGetAttribute(int *value, CUdevice_attribute attribute, CUdevice) {
@@ -188,7 +209,8 @@ CUresult cuModuleUnload(CUmodule module) { return stand_in_forget(module, "modul
 CUresult cuModuleGetFunction(CUfunction *function, CUmodule module, const char *name) {
     stand_in_use(module, "module");
     auto find = [&](const std::string &symbol) { return dlsym(module->library, symbol.c_str()); };
-    *function = &(module->functions[name] = {(void (*)(void *))find(name + std::string("_entry")), (int *)find(name + std::string("_layout")), find("has_barriers") != nullptr});
+    *function = &(module->functions[name] = {(void (*)(void *))find(name + std::string("_entry")), (int *)find(name + std::string("_layout")), find("has_barriers") != nullptr,
+                                              (char *(*)())find("within_shared_memory")});
     return (*function)->entry ? CUDA_SUCCESS : CUDA_ERROR_NOT_FOUND;
 }
 
@@ -203,8 +225,11 @@ CUresult cuLaunchKernel(CUfunction function, unsigned x, unsigned y, unsigned z,
         void *pointer = ((void **)parameters[0])[index];
         stand_in_require(!pointer || stand_in_is_device(pointer, 0), "a kernel's pointers lie in device memory");
     }
-    for (blockIdx.y = 0; blockIdx.y < y; blockIdx.y++) {
-        for (blockIdx.x = 0; blockIdx.x < x; blockIdx.x++) run_block(function, parameters[0], threads);
+    const Bytes shared = shared_memory(function);
+    Order of_blocks(size_t(x) * y), of_threads(threads);
+    for (size_t block : of_blocks.next()) {
+        blockIdx.x = block % x, blockIdx.y = block / x;
+        memset(shared.start, 0xff, shared.size), run_block(function, parameters[0], threads, of_threads);
     }
     return CUDA_SUCCESS;
 }

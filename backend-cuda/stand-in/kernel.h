@@ -10,6 +10,12 @@ extern "C" void __syncthreads();
 #define __launch_bounds__(threads)
 #define __shared__ static thread_local
 
+// Shared memory is all of this library's thread-local storage, which the driver finds by this address within it.
+extern "C" char *within_shared_memory() {
+    __shared__ char anchor;
+    return &anchor;
+}
+
 // The driver finds these beside each kernel.
 #define ENTRY(name) \
     extern "C" { \

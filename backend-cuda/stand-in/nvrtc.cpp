@@ -25,6 +25,10 @@ nvrtcResult nvrtcCompileProgram(nvrtcProgram program, int count, const char *con
     stand_in_use(program, "program");
     MAY_FAIL(nvrtcResult);
     stand_in_require(count > 0 && !strcmp(options[0], "--gpu-architecture=sm_90"), "kernels are compiled for the device's architecture");
+    // STAND_IN_OMIT=TEXT leaves the last TEXT out of each source, so that a test can put a fault in.
+    if (const char *text = getenv("STAND_IN_OMIT")) {
+        if (const size_t at = program->source.rfind(text); at != std::string::npos) program->source.erase(at, strlen(text));
+    }
     const std::string name = "/" + std::to_string(std::hash<std::string>()(program->source));
     if (const char *folder = getenv("STAND_IN_SOURCES")) std::ofstream(folder + name + ".cu") << program->source;
 
