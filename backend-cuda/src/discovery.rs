@@ -7,15 +7,15 @@ use libloading::Library;
 use pivotless_backend_api::{Error, Result};
 
 use crate::cudss::Cudss;
-use crate::{Nvrtc, cards};
+use crate::{Nvrtc, driver};
 
 /// A list of folders. If it is set, NVRTC and cuDSS are looked for nowhere else.
 const OVERRIDE: &str = "PIVOTLESS_CUDA_PATH";
 
-/// The driver, NVRTC and cuDSS: for each, what was found, or how to get it.
+/// The driver, NVRTC and cuDSS: for each, its version with details after a comma, or how to get it.
 pub fn parts() -> [(&'static str, Result<String>); 3] {
     [
-        ("driver", cards().map(|cards| format!("{} devices", cards.len()))),
+        ("driver", driver::description()),
         ("NVRTC", Nvrtc::find().map(|nvrtc| nvrtc.description.clone())),
         ("cuDSS", Cudss::find().map(|cudss| cudss.description.clone())),
     ]

@@ -10,7 +10,8 @@ use pivotless_backend_api::{Error, Result};
 use crate::binding::symbol;
 
 /// Every function that is called here. cudarc would panic on one that is missing.
-const FUNCTIONS: &str = "cuInit cuDeviceGetCount cuDeviceGet cuDeviceGetName cuDeviceGetAttribute cuDeviceTotalMem_v2 \
+const FUNCTIONS: &str = "cuInit cuDriverGetVersion \
+    cuDeviceGetCount cuDeviceGet cuDeviceGetName cuDeviceGetAttribute cuDeviceTotalMem_v2 \
     cuDevicePrimaryCtxRetain cuDevicePrimaryCtxRelease_v2 cuCtxSetCurrent cuStreamCreate cuStreamDestroy_v2 \
     cuStreamSynchronize cuMemAlloc_v2 cuMemFree_v2 cuMemsetD8Async cuMemcpyHtoDAsync_v2 cuMemcpyDtoHAsync_v2 \
     cuMemcpyDtoDAsync_v2 cuModuleLoadData cuModuleUnload cuModuleGetFunction cuLaunchKernel";
@@ -85,6 +86,14 @@ pub fn cards() -> Result<Vec<Card>> {
         };
         (0..count).map(card).collect()
     }
+}
+
+/// The newest version of CUDA that the driver supports, and how many GPUs it has.
+pub(crate) fn description() -> Result<String> {
+    let (count, mut version) = (cards()?.len(), 0);
+    // SAFETY: `cards` found the library with all its functions, and the pointer is to an integer.
+    check(unsafe { sys::cuDriverGetVersion(&mut version) }, 0)?;
+    Ok(format!("{}.{}, {count} devices", version / 1000, version % 1000 / 10))
 }
 
 /// A card's primary context, with the one stream that all work goes on.

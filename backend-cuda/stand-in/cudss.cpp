@@ -115,6 +115,8 @@ void solve(cudssData &data, const cudssMatrix &solution, const cudssMatrix &rhs)
         for (auto [row, entry] : data.columns[column]) x[column] -= entry * x[row];
         ((double *)solution.values)[data.order[column]] = x[column];
     }
+    // STAND_IN_FAIL=SOLUTION:N:BIT flips one bit of one number of the Nth solution. Bit 1 is the last.
+    if (const int bit = stand_in_failure("SOLUTION")) ((unsigned char *)solution.values)[(bit - 1) / 8] ^= 1 << (bit - 1) % 8;
 }
 }  // namespace
 

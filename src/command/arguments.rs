@@ -24,6 +24,10 @@ pub enum Command {
     Solve(Solve),
     /// Runs problems on several backends and devices, and reports on the results.
     Bench(Bench),
+    /// Checks that each device gives right answers, and prints a row for the table of supported devices.
+    ///
+    /// The exit code is 0 if every check passed, 1 if one failed, 2 for a bad option, and 3 if there is no such device.
+    Check(super::check::Arguments),
     /// Lists the devices that can be used.
     Devices {
         /// Prints the list as JSON.

@@ -30,7 +30,7 @@ pub fn run(json: bool) -> Result<u8, Error> {
     Ok(0)
 }
 
-fn describe(entry: &DeviceEntry) -> Value {
+pub fn describe(entry: &DeviceEntry) -> Value {
     json!({
         "backend": entry.backend.name(),
         "index": entry.index,

@@ -3,9 +3,11 @@
 mod ampl;
 mod arguments;
 mod bench;
+mod check;
 mod console;
 mod devices;
 mod ipopt;
+mod markdown;
 mod output;
 mod solve;
 mod summary;
@@ -31,6 +33,7 @@ pub fn run(launcher: &[OsString], arguments: &[OsString]) -> u8 {
         _ => match Command::try_parse_from(["pivotless".into()].iter().chain(arguments)) {
             Ok(Command::Solve(arguments)) => solve::run(&arguments),
             Ok(Command::Bench(arguments)) => bench::run(&arguments, launcher),
+            Ok(Command::Check(arguments)) => check::run(&arguments),
             Ok(Command::Devices { json }) => devices::run(json),
             Err(error) => {
                 let _ = error.print();

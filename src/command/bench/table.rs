@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::results::{Run, Setup};
+use crate::command::markdown::escape;
 
 /// Each class of sizes with the nonzeros at which it begins, as in Montoison, Shin, Pacaud and Anitescu's Table 1.
 const CLASSES: [(&str, u64); 3] = [("small", 0), ("medium", 1 << 18), ("large", 1 << 20)];
@@ -181,14 +182,4 @@ fn name(setup: &Setup, all: &[Setup]) -> String {
     let parts: Vec<String> =
         [head].into_iter().chain(details.into_iter().flatten()).filter(|part| !part.is_empty()).collect();
     parts.join(", ") + if setup.software { " (software)" } else { "" }
-}
-
-/// Keeps a name from being read as Markdown or HTML.
-fn escape(text: &str) -> String {
-    let plain = |c: char| match c {
-        _ if c.is_control() => " ".into(),
-        '\\' | '`' | '*' | '_' | '[' | ']' | '<' | '>' | '|' | '&' | '~' | '$' | '@' => format!("\\{c}"),
-        _ => c.to_string(),
-    };
-    text.chars().map(plain).collect()
 }
