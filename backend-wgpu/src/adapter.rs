@@ -3,13 +3,14 @@
 use pivotless_backend_api::{Error, Precision, Result};
 use wgpu::{Backend, DeviceType, Features};
 
+use crate::Coherence;
 use crate::budget::{self, Memory};
 
 /// A GPU, or software that imitates one, as seen through one graphics API.
 #[derive(Clone, Debug)]
 pub struct Adapter {
     pub(crate) inner: wgpu::Adapter,
-    info: wgpu::AdapterInfo,
+    pub(crate) info: wgpu::AdapterInfo,
 }
 
 /// How to open an adapter. The limits can only lower the adapter's own, which lets tests reach the paths past them.
@@ -29,6 +30,8 @@ pub struct Options {
     pub max_work: f64,
     /// The side of a wide front's tiles: 32 or 64.
     pub tile: usize,
+    /// Whether to check every dispatch for races, and for reads of what was never written. It is slow.
+    pub audit: bool,
 }
 
 impl Default for Options {
@@ -42,6 +45,7 @@ impl Default for Options {
             // Watchdogs allow two seconds, and a small integrated GPU without f64 does this in a fraction of one.
             max_work: 2e9,
             tile: 64,
+            audit: false,
         }
     }
 }
@@ -68,6 +72,14 @@ fn rank(info: &wgpu::AdapterInfo, precision: Precision) -> (u8, bool, bool) {
         DeviceType::Cpu => 3,
     };
     (kind, precision != Precision::F64, info.backend == Backend::Gl)
+}
+
+/// `None` if the threads of a workgroup cannot pass values through a buffer, which the factorization needs.
+fn coherence(api: Backend, features: Features) -> Option<Coherence> {
+    match api {
+        Backend::Metal => Some(Coherence::Implied),
+        _ => features.contains(Features::MEMORY_DECORATION_COHERENT).then_some(Coherence::Declared),
+    }
 }
 
 impl Adapter {
@@ -141,7 +153,28 @@ impl Adapter {
         if self.has(Precision::F64) { Precision::F64 } else { Precision::F32X2 }
     }
 
+    pub(crate) fn coherence(&self) -> Result<Coherence> {
+        coherence(self.info.backend, self.inner.features()).ok_or_else(|| {
+            let (name, api) = (self.name(), self.api());
+            Error::Unavailable(format!("{name} has no coherent buffers through {api}, so it could read stale factors"))
+        })
+    }
+
     pub(crate) fn has(&self, precision: Precision) -> bool {
         precision == Precision::F32X2 || self.inner.features().contains(Features::SHADER_F64)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_metal_is_used_without_coherent_buffers() {
+        for api in [Backend::Vulkan, Backend::Gl, Backend::Dx12] {
+            assert_eq!(coherence(api, Features::MEMORY_DECORATION_COHERENT), Some(Coherence::Declared));
+            assert_eq!(coherence(api, Features::SHADER_F64), None);
+        }
+        assert_eq!(coherence(Backend::Metal, Features::empty()), Some(Coherence::Implied));
     }
 }

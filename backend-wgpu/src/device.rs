@@ -8,7 +8,7 @@ use pivotless_sparse_ldl::{Symbolic, Target};
 
 use crate::gpu::{Gpu, Place};
 use crate::ldl::Ldl;
-use crate::{Adapter, Options, fold, map, self_test};
+use crate::{Adapter, Coherence, Options, fold, map, self_test};
 
 /// A wgpu adapter as a [`Device`].
 pub struct WgpuDevice {
@@ -58,9 +58,11 @@ impl WgpuDevice {
     /// Opens an adapter, unless its driver fails a self-test.
     pub fn open(adapter: &Adapter, options: Options) -> Result<Self> {
         let mut gpu = Gpu::open(adapter, options)?;
-        self_test::run(&mut gpu)?.map_err(|fault| {
-            Error::Unavailable(format!("{} failed the self-test, so it is not used: {fault}", adapter.name()))
-        })?;
+        self_test::run_once(adapter, &mut gpu)?;
+        Ok(Self::untested(adapter, gpu))
+    }
+
+    pub(crate) fn untested(adapter: &Adapter, gpu: Gpu) -> Self {
         let info = DeviceInfo {
             backend: "wgpu",
             name: adapter.name().into(),
@@ -69,12 +71,12 @@ impl WgpuDevice {
             honours_signs: true,
             needs_separators: false,
         };
-        Ok(Self { info, gpu, store: Store::default(), active: vec![true] })
+        Self { info, gpu, store: Store::default(), active: vec![true] }
     }
 
-    /// The label and WGSL of each shader that has run so far, written for any precision, for other compilers to try.
-    pub fn shaders(&mut self, precision: Precision) -> Vec<(&'static str, String)> {
-        self.gpu.sources(precision)
+    /// The label and WGSL of each shader that has run so far, written for any adapter, for other compilers to try.
+    pub fn shaders(&mut self, precision: Precision, coherence: Coherence) -> Vec<(&'static str, String)> {
+        self.gpu.sources(precision, coherence)
     }
 
     /// Returns the new resource's id. A failure leaves nothing allocated.

@@ -4,6 +4,7 @@ use pivotless_backend_api::{Fold, Pieces, Result};
 
 use crate::gpu::{Gpu, Place};
 use crate::shader::Shader;
+use crate::work;
 
 // These match fold.wgsl.
 const THREADS: usize = 64;
@@ -47,7 +48,7 @@ impl Plan {
                 arguments.push(operand.map_or(ABSENT, |(_, indices)| indices.unwrap_or(DIRECT)));
             }
             arguments.extend([output, partials].iter().flat_map(Place::words));
-            gpu.dispatch(&Shader::Fold, level.pieces.div_ceil(THREADS), &arguments, 8.0 * self.terms as f64)?;
+            gpu.dispatch(&Shader::Fold, level.pieces.div_ceil(THREADS), &arguments, work::of_terms(self.terms))?;
             operands = ((partials, None), None);
             partials = partials.offset(level.partials);
         }

@@ -4,6 +4,7 @@
 //! the adapter allows. So every shader has the same bindings, and a dispatch differs only in its arguments.
 
 mod adapter;
+mod audit;
 mod budget;
 mod device;
 mod elementary;
@@ -15,7 +16,9 @@ mod map;
 mod real;
 mod self_test;
 mod shader;
+mod work;
 
 pub use adapter::{Adapter, Options, adapters};
 pub use budget::Memory;
 pub use device::WgpuDevice;
+pub use shader::Coherence;

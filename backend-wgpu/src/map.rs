@@ -8,7 +8,7 @@ use pivotless_backend_api::{Binary, Error, Kernel, Node, Precision, Program, Red
 
 use crate::gpu::{Gpu, Place};
 use crate::shader::Shader;
-use crate::{elementary, real};
+use crate::{elementary, real, work};
 
 const THREADS: usize = 64;
 /// Each reduction takes a real for each thread, out of 16 KiB of workgroup memory.
@@ -35,7 +35,7 @@ pub(crate) fn run(gpu: &mut Gpu, kernel: &Kernel, vectors: &[Place], indices: &[
     let partials = gpu.scratch(groups * reductions)?;
     let mut arguments = vec![kernel.elements() as u32];
     arguments.extend([partials].iter().chain(vectors).flat_map(Place::words).chain(indices.iter().copied()));
-    gpu.dispatch(&Shader::Map(program.clone()), groups, &arguments, (kernel.elements() * program.nodes.len()) as f64)?;
+    gpu.dispatch(&Shader::Map(program.clone()), groups, &arguments, work::of_kernel(kernel))?;
     if reductions == 0 || groups == 1 {
         return Ok(());
     }

@@ -22,10 +22,21 @@ pub(crate) enum Shader {
     SelfTest,
 }
 
+/// How a shader's threads come to see each other's writes to the heap after a `storageBarrier`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coherence {
+    /// The heap is declared `@coherent`, which is naga's extension. Vulkan and OpenGL promise nothing without it, and
+    /// AMD's RDNA cards spread a workgroup over two caches that do not see each other's writes.
+    Declared,
+    /// The barrier is enough, as in standard WGSL. In Metal, device memory is coherent within a threadgroup.
+    Implied,
+}
+
 /// What all shaders of a device depend on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Environment {
     pub precision: Precision,
+    pub coherence: Coherence,
     /// The number of pages and the bits of an address within one, for the reals and for the words.
     pub heaps: [(usize, u32); 2],
     pub grid_width: u32,
@@ -71,20 +82,23 @@ impl Shader {
             true => concat!("enable wgpu_f64;\n", include_str!("shaders/f64.wgsl")),
             false => include_str!("shaders/f32x2.wgsl"),
         };
-        [prelude, &environment.heap_access(), include_str!("shaders/common.wgsl"), &body].concat()
+        // A coherent access bypasses a cache, so only the shaders that pass values through the heap pay for it.
+        let is_coherent = environment.coherence == Coherence::Declared && body.contains("storageBarrier");
+        let heaps = environment.heap_access(if is_coherent { "@coherent " } else { "" });
+        [prelude, &heaps, include_str!("shaders/common.wgsl"), &body].concat()
     }
 }
 
 impl Environment {
     /// Declares the pages, and the functions that find an address in them. One page needs no branch.
-    fn heap_access(&self) -> String {
+    fn heap_access(&self, attribute: &str) -> String {
         let [reals, words] = self.heaps;
         let mut source = format!("const GRID_WIDTH = {}u;\n", self.grid_width);
-        let pages = (0..reals.0).map(|page| format!("<storage, read_write> reals{page}: array<Real>"));
-        for (binding, page) in
-            (1..).zip(pages.chain((0..words.0).map(|page| format!("<storage> words{page}: array<u32>"))))
-        {
-            let _ = writeln!(source, "@group(0) @binding({binding}) var{page};");
+        let real_pages =
+            (0..reals.0).map(|page| format!("{attribute}var<storage, read_write> reals{page}: array<Real>"));
+        let word_pages = (0..words.0).map(|page| format!("var<storage> words{page}: array<u32>"));
+        for (binding, page) in (1..).zip(real_pages.chain(word_pages)) {
+            let _ = writeln!(source, "@group(0) @binding({binding}) {page};");
         }
         let accessors = [
             ("load(at: u32) -> Real", "return reals", ";", reals),

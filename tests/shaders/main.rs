@@ -1,6 +1,7 @@
 //! Every shader of an LP and of a power flow, put through compilers for hardware that is not at hand.
 #![cfg(all(feature = "wgpu", target_os = "linux"))]
 
+mod caches;
 mod radv;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -12,7 +13,7 @@ use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use pivotless_backend_api::conformance::factors;
 use pivotless_backend_api::conformance::matrices::Symmetric;
 use pivotless_backend_api::{Binary, Device, Precision, Unary};
-use pivotless_backend_wgpu::{Adapter, Options, WgpuDevice};
+use pivotless_backend_wgpu::{Adapter, Coherence, Options, WgpuDevice};
 use pivotless_formats::{matpower, mps};
 use pivotless_ipm::{Settings, convex, nonlinear};
 use pivotless_sparse_ldl::Method;
@@ -30,7 +31,8 @@ static SHADERS: LazyLock<Vec<Shader>> = LazyLock::new(|| {
     let mut shaders = Vec::new();
     for precision in [Precision::F64, Precision::F32X2] {
         let capabilities = if precision == Precision::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
-        for (label, source) in device.shaders(precision) {
+        let capabilities = capabilities | Capabilities::MEMORY_DECORATION_COHERENT;
+        for (label, source) in device.shaders(precision, Coherence::Declared) {
             let module = naga::front::wgsl::parse_str(&source).unwrap();
             let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module).unwrap();
             shaders.push(Shader { label, precision, module, info });

@@ -25,12 +25,13 @@ pub fn run_test(test: &str, family: &str, folder: &Path) -> bool {
     output.status.success()
 }
 
-/// Compiles each `.spv` file, and writes its statistics beside it as `.json`.
+/// Compiles each `.spv` file, and writes beside it its statistics as `.json` and its machine code as `.s`.
 pub fn compile_folder(folder: &Path) {
     let compiler = Compiler::open();
     let files = fs::read_dir(folder).unwrap().map(|file| file.unwrap().path()).collect::<Vec<_>>();
     for path in files.iter().filter(|path| path.extension().unwrap() == "spv") {
-        let statistics = compiler.compile(&ash::util::read_spv(&mut File::open(path).unwrap()).unwrap());
+        let (statistics, assembly) = compiler.compile(&ash::util::read_spv(&mut File::open(path).unwrap()).unwrap());
+        fs::write(path.with_extension("s"), assembly).unwrap();
         fs::write(path.with_extension("json"), serde_json::to_vec(&statistics).unwrap()).unwrap();
     }
 }
@@ -83,7 +84,7 @@ impl Compiler {
         }
     }
 
-    fn compile(&self, spirv: &[u32]) -> Statistics {
+    fn compile(&self, spirv: &[u32]) -> (Statistics, String) {
         // SAFETY: naga wrote the code, for this layout. RADV gives every statistic as an unsigned integer.
         unsafe {
             let module = self.device.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(spirv), None);
@@ -92,17 +93,33 @@ impl Compiler {
                 .module(module.unwrap())
                 .name(c"main");
             let description = vk::ComputePipelineCreateInfo::default()
-                .flags(vk::PipelineCreateFlags::CAPTURE_STATISTICS_KHR)
+                .flags(
+                    vk::PipelineCreateFlags::CAPTURE_STATISTICS_KHR
+                        | vk::PipelineCreateFlags::CAPTURE_INTERNAL_REPRESENTATIONS_KHR,
+                )
                 .stage(stage)
                 .layout(self.layout);
             let pipeline =
                 self.device.create_compute_pipelines(vk::PipelineCache::null(), &[description], None).unwrap();
             let executable = vk::PipelineExecutableInfoKHR::default().pipeline(pipeline[0]);
             let statistics = self.executables.get_pipeline_executable_statistics(&executable).unwrap();
-            statistics
-                .iter()
-                .map(|each| (each.name_as_c_str().unwrap().to_string_lossy().into(), each.value.u64))
-                .collect()
+            let named = |each: &vk::PipelineExecutableStatisticKHR| {
+                (each.name_as_c_str().unwrap().to_string_lossy().into(), each.value.u64)
+            };
+            (statistics.iter().map(named).collect(), self.assembly(&executable))
+        }
+    }
+
+    fn assembly(&self, executable: &vk::PipelineExecutableInfoKHR) -> String {
+        // SAFETY: the first call tells the sizes, and the second writes at most those into buffers that outlive it.
+        unsafe {
+            let mut forms = self.executables.get_pipeline_executable_internal_representations(executable).unwrap();
+            let mut texts: Vec<Vec<u8>> = forms.iter().map(|form| vec![0; form.data_size]).collect();
+            forms.iter_mut().zip(&mut texts).for_each(|(form, text)| form.p_data = text.as_mut_ptr().cast());
+            let fill = self.executables.fp().get_pipeline_executable_internal_representations_khr;
+            fill(self.device.handle(), executable, &mut (forms.len() as u32), forms.as_mut_ptr()).result().unwrap();
+            let index = forms.iter().position(|form| form.name_as_c_str().unwrap() == c"Assembly").unwrap();
+            String::from_utf8_lossy(&texts[index]).into()
         }
     }
 }

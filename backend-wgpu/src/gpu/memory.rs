@@ -55,6 +55,7 @@ impl Gpu {
     /// Room for `len` reals of each member above all allocations. It lasts until the next call that allocates.
     pub fn scratch(&mut self, len: usize) -> Result<Place> {
         self.reserve(self.reals.top.saturating_add(len.saturating_mul(self.members)), self.words.top)?;
+        self.set_written(self.reals.top..self.reals.top + len * self.members, false);
         Ok(Place { address: self.reals.top, stride: len })
     }
 
@@ -62,6 +63,7 @@ impl Gpu {
     pub fn push_reals(&mut self, len: usize) -> Result<Place> {
         let place = self.scratch(len)?;
         self.reals.top += len * self.members;
+        self.set_written(place.address..self.reals.top, true);
         let spans: Vec<_> =
             self.reals.spans(place.address..self.reals.top).map(|(page, bytes)| (page.clone(), bytes)).collect();
         self.submit_with(|encoder| {
@@ -116,12 +118,17 @@ impl Gpu {
                 size += run.len();
                 spans.extend(self.reals.spans(run).map(|(page, bytes)| (page.clone(), bytes)));
             }
-            self.fetch(&spans, 8 * size as u64, &mut values)?;
+            let precision = self.precision;
+            self.fetch(&spans, |bytes| {
+                values.extend(bytes.as_chunks().0.iter().map(|&real| real::decode(precision, real)))
+            })?;
         }
         self.check().map(|()| values)
     }
 
-    fn fetch(&mut self, spans: &[(Buffer, Range<u64>)], size: u64, values: &mut Vec<f64>) -> Result<()> {
+    /// Waits for queued work, and shows `read` some bytes of buffers, one span after the other.
+    pub(super) fn fetch<T>(&mut self, spans: &[(Buffer, Range<u64>)], read: impl FnOnce(&[u8]) -> T) -> Result<T> {
+        let size: u64 = spans.iter().map(|(_, bytes)| bytes.end - bytes.start).sum();
         let staging = match self.staging.take().filter(|staging| staging.size() >= size) {
             Some(staging) => staging,
             None => self.allocate(size, |device| {
@@ -148,13 +155,13 @@ impl Gpu {
         waited.map_err(|error| lost(&error))?;
         receiver.try_recv().map_err(|error| lost(&error))?.map_err(|error| lost(&error))?;
         let mapped = staging.get_mapped_range(0..size).map_err(|error| lost(&error))?;
-        values.extend(mapped.as_chunks().0.iter().map(|&bytes| real::decode(self.precision, bytes)));
+        let result = read(&mapped);
         drop(mapped);
         staging.unmap();
         self.staging = Some(staging);
         self.counters.syncs += 1;
         self.counters.bytes_down += size;
-        Ok(())
+        Ok(result)
     }
 
     /// Runs a call that allocates, and turns the driver's refusal into an error that leaves the device usable.

@@ -1,5 +1,6 @@
 //! An open adapter: its heaps, its queue of dispatches, and its errors.
 
+mod log;
 mod memory;
 mod pipelines;
 mod queue;
@@ -9,8 +10,9 @@ use std::sync::{Arc, OnceLock};
 use pivotless_backend_api::{Counters, Error, Precision, Result};
 use wgpu::Features;
 
+use self::log::Log;
 use crate::heap::Heap;
-use crate::{Adapter, Options};
+use crate::{Adapter, Coherence, Options};
 pub(crate) use memory::Place;
 use pipelines::Pipelines;
 use queue::{Arguments, Command};
@@ -22,13 +24,15 @@ pub(crate) struct Gpu {
     failure: Arc<OnceLock<Error>>,
     pub options: Options,
     pub precision: Precision,
+    coherence: Coherence,
     /// Changes each shader's source, to imitate a faulty driver.
     #[cfg(test)]
-    pub edit: fn(String) -> String,
+    pub edit: Box<dyn Fn(String) -> String + Send>,
     reals: Heap,
     words: Heap,
     /// The buffer that downloads go through.
     staging: Option<wgpu::Buffer>,
+    log: Option<Log>,
     pipelines: Pipelines,
     arguments: Arguments,
     commands: Vec<Command>,
@@ -68,7 +72,9 @@ impl Gpu {
             max_storage_buffers_per_shader_stage: options.max_buffers,
             ..wgpu::Limits::default().or_worse_values_from(&own)
         };
-        let required_features = if precision == Precision::F64 { Features::SHADER_F64 } else { Features::empty() };
+        let (coherence, mut required_features) = (adapter.coherence()?, Features::empty());
+        required_features.set(Features::SHADER_F64, precision == Precision::F64);
+        required_features.set(Features::MEMORY_DECORATION_COHERENT, coherence == Coherence::Declared);
         let descriptor = wgpu::DeviceDescriptor { required_features, required_limits, ..Default::default() };
         let (device, queue) = pollster::block_on(adapter.inner.request_device(&descriptor))
             .map_err(|error| Error::Unavailable(format!("cannot open {}: {error}", adapter.name())))?;
@@ -85,6 +91,7 @@ impl Gpu {
             reals: Heap::new(8, options.max_buffer_bytes),
             words: Heap::new(4, options.max_buffer_bytes),
             staging: None,
+            log: options.audit.then(|| Log::new(&device)),
             pipelines: Pipelines::default(),
             arguments: Arguments::new(&device),
             commands: Vec::new(),
@@ -98,8 +105,9 @@ impl Gpu {
             failure,
             options,
             precision,
+            coherence,
             #[cfg(test)]
-            edit: |source| source,
+            edit: Box::new(|source| source),
         };
         gpu.reset(1)?;
         Ok(gpu)
@@ -118,6 +126,17 @@ impl Gpu {
         self.listed = (0..members as u32).collect();
         self.push_words(&self.listed.clone())?;
         self.push_reals(0).map(drop)
+    }
+
+    /// Runs `work` without the limits on memory and on a submission, and then gives the memory that it took back.
+    pub fn unlimited<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let options = self.options;
+        (self.options.max_bytes, self.options.max_work) = (u64::MAX, Options::default().max_work);
+        let result = work(self);
+        self.submit()?;
+        (self.options, self.counters.peak_bytes) = (options, 0);
+        [&mut self.reals, &mut self.words].into_iter().for_each(|heap| heap.pages.clear());
+        self.reset(1).and(result)
     }
 
     pub fn set_active(&mut self, active: &[bool]) -> Result<()> {

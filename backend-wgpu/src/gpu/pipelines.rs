@@ -8,7 +8,8 @@ use wgpu::{BindGroup, BindGroupLayout, BufferBindingType, ComputePipeline, Pipel
 
 use super::Gpu;
 use super::queue::WINDOW_BYTES;
-use crate::shader::{Environment, Shader};
+use crate::audit::instrument;
+use crate::shader::{Coherence, Environment, Shader};
 
 #[derive(Default)]
 pub(super) struct Pipelines {
@@ -28,13 +29,19 @@ impl Gpu {
     /// Shaders are written for a number of pages, so a further page means compiling them again.
     fn layouts(&mut self) -> (Environment, BindGroupLayout, PipelineLayout) {
         let heaps = [&self.reals, &self.words].map(|heap| (heap.pages.len(), heap.page_bits));
-        let environment = Environment { precision: self.precision, heaps, grid_width: self.options.max_grid };
+        let environment = Environment {
+            precision: self.precision,
+            coherence: self.coherence,
+            heaps,
+            grid_width: self.options.max_grid,
+        };
         if let Some(layouts) = self.pipelines.layouts.as_ref().filter(|layouts| layouts.0 == environment) {
             return layouts.clone();
         }
         let storage = |read_only, count| std::iter::repeat_n(BufferBindingType::Storage { read_only }, count);
         let kinds =
             [BufferBindingType::Uniform].into_iter().chain(storage(false, heaps[0].0)).chain(storage(true, heaps[1].0));
+        let kinds = kinds.chain(storage(false, self.log.iter().len()));
         let entry = |(binding, ty)| wgpu::BindGroupLayoutEntry {
             binding,
             visibility: wgpu::ShaderStages::COMPUTE,
@@ -52,8 +59,8 @@ impl Gpu {
     }
 
     /// The label and source of each shader compiled so far, as it would be in any precision.
-    pub fn sources(&mut self, precision: Precision) -> Vec<(&'static str, String)> {
-        let environment = Environment { precision, ..self.layouts().0 };
+    pub fn sources(&mut self, precision: Precision, coherence: Coherence) -> Vec<(&'static str, String)> {
+        let environment = Environment { precision, coherence, ..self.layouts().0 };
         self.pipelines.compiled.keys().map(|shader| (shader.label(), shader.source(&environment))).collect()
     }
 
@@ -67,7 +74,8 @@ impl Gpu {
             offset: 0,
             size: wgpu::BufferSize::new(WINDOW_BYTES),
         };
-        let pages = self.reals.pages.iter().chain(&self.words.pages).map(wgpu::Buffer::as_entire_binding);
+        let log = self.log.as_ref().map(|log| &log.buffer);
+        let pages = self.reals.pages.iter().chain(&self.words.pages).chain(log).map(wgpu::Buffer::as_entire_binding);
         let resources = [wgpu::BindingResource::Buffer(window)].into_iter().chain(pages);
         let entries: Vec<_> =
             (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
@@ -88,6 +96,14 @@ impl Gpu {
         let source = shader.source(&environment);
         #[cfg(test)]
         let source = (self.edit)(source);
+        let source = match &mut self.log {
+            Some(log) => {
+                let logging = instrument(&source, 1 + self.reals.pages.len() + self.words.pages.len())?;
+                log.arrays.insert(shader.clone(), logging.arrays);
+                logging.source
+            }
+            None => source,
+        };
         let descriptor = wgpu::ShaderModuleDescriptor { label, source: wgpu::ShaderSource::Wgsl(source.into()) };
         let checks = wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
         // SAFETY: only the guard against endless loops is left out. Every loop counts up to a bound that the host

@@ -65,6 +65,7 @@ impl Gpu {
                 self.queued_work += part;
             }
         }
+        self.audit(shader)?;
         self.check()
     }
 

@@ -13,8 +13,8 @@ use pivotless_backend_api::{Error, FactorStats, Kernel, Result, Vector};
 use pivotless_sparse_ldl::Symbolic;
 
 use crate::gpu::{Gpu, Place};
-use crate::map;
 use crate::shader::Shader;
+use crate::{map, work};
 pub(crate) use tasks::MAX_ITERATIONS;
 use tasks::{Dispatch, Layout, Words, packed};
 
@@ -80,6 +80,7 @@ impl Ldl {
 
     pub fn refactor(&self, gpu: &mut Gpu, values: Place, floor: Place) -> Result<()> {
         let first_panel = 3 * self.symbolic.size();
+        gpu.discard(self.storage, self.storage.stride);
         transfer(
             gpu,
             Transfer::Clear,
@@ -114,6 +115,8 @@ impl Ldl {
 
     pub fn solve(&self, gpu: &mut Gpu, vector: Place) -> Result<()> {
         let (indices, work) = ((self.symbolic.size(), self.permutation), self.storage.offset(2 * self.symbolic.size()));
+        gpu.discard(work, self.symbolic.size());
+        gpu.discard(self.storage.offset(self.layout.updates), self.storage.stride - self.layout.updates);
         transfer(gpu, Transfer::Gather, indices, [vector, work])?;
         self.run(gpu, &self.solve, self.storage)?;
         transfer(gpu, Transfer::Scatter, indices, [work, vector])
@@ -132,5 +135,5 @@ impl Ldl {
 fn transfer(gpu: &mut Gpu, mode: Transfer, (len, indices): (usize, u32), places: [Place; 2]) -> Result<()> {
     let mut arguments = vec![len as u32, mode as u32, indices];
     arguments.extend(places.iter().flat_map(Place::words));
-    gpu.dispatch(&Shader::Transfer, len.div_ceil(256), &arguments, 8.0 * len as f64)
+    gpu.dispatch(&Shader::Transfer, len.div_ceil(256), &arguments, work::of_terms(len))
 }

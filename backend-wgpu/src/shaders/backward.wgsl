@@ -20,6 +20,12 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
         let end = word(at + 1u);
         let solved_end = word(at + 3u);
         let rows = word(at + 4u);
+        // The thread that reads an entry of the solution is the one that later overwrites it.
+        for (var column = start + thread; column < end; column += THREADS) {
+            var value = load(solution_at(front.first + column));
+            if word(at + 5u) != 0u { value = mul(value, load(in_panel(front, column, column))); }
+            run[column - start] = value;
+        }
         for (var group = start; group < end; group += THREADS / LANES) {
             let column = group + thread / LANES;
             var sum = ZERO;
@@ -29,8 +35,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
             sums[thread] = sum;
             workgroupBarrier();
             if thread % LANES == 0u && column < end {
-                var value = load(solution_at(front.first + column));
-                if word(at + 5u) != 0u { value = mul(value, load(in_panel(front, column, column))); }
+                var value = run[column - start];
                 for (var lane = 0u; lane < LANES; lane++) { value = sub(value, sums[thread + lane]); }
                 run[column - start] = value;
             }
@@ -46,6 +51,5 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
             store(solution_at(front.first + column), run[column - start]);
         }
         storageBarrier();
-        workgroupBarrier();
     }
 }
