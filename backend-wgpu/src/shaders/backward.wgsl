@@ -41,7 +41,10 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
             }
             workgroupBarrier();
         }
-        for (var pivot = select(start, end - 1u, word(at + 6u) != 0u); pivot > start; pivot--) {
+        // The count goes up, since FXC takes the barrier of a downward loop to be in varying flow.
+        let pivots = select(0u, end - start, word(at + 6u) != 0u);
+        for (var done = 1u; done < pivots; done++) {
+            let pivot = end - done;
             for (var column = start + thread; column < pivot; column += THREADS) {
                 run[column - start] = sub(run[column - start], mul(load(in_panel(front, pivot, column)), run[pivot - start]));
             }

@@ -3,6 +3,7 @@
 // Arguments: 1 the number of partial results, 2 and 3 where they are; then for each reduction its kind and its target.
 
 const THREADS = 64u;
+const MAX_REDUCTIONS = 32u;
 const SUM = 0u;
 const MIN = 1u;
 
@@ -20,7 +21,9 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) t
     let member = member_index(id);
     let count = argument(1u);
     let partials = vector_argument(2u, member) + reduction * count;
-    let kind = argument(4u + 3u * reduction);
+    // FXC takes many seconds over an index that might reach any of the arguments.
+    let own = 4u + 3u * min(reduction, MAX_REDUCTIONS - 1u);
+    let kind = argument(own);
     var total = flag(kind == MIN);
     for (var index = thread; index < count; index += THREADS) {
         total = join(kind, total, load(partials + index));
@@ -30,5 +33,5 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) t
         workgroupBarrier();
         if thread < half { totals[thread] = join(kind, totals[thread], totals[thread + half]); }
     }
-    if thread == 0u { store(vector_argument(5u + 3u * reduction, member), totals[0]); }
+    if thread == 0u { store(vector_argument(own + 1u, member), totals[0]); }
 }
