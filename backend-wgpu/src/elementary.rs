@@ -29,9 +29,14 @@ impl Display for Value<'_> {
 }
 
 impl<'a> Value<'a> {
+    /// An expression that the body already has is not written again.
     fn new(body: &'a Body, expression: String) -> Self {
-        body.lines.borrow_mut().push(expression);
-        Self { body, line: body.lines.borrow().len() - 1 }
+        let mut lines = body.lines.borrow_mut();
+        let line = lines.iter().position(|earlier| *earlier == expression).unwrap_or_else(|| {
+            lines.push(expression);
+            lines.len() - 1
+        });
+        Self { body, line }
     }
 
     fn then(self, expression: String) -> Self {
@@ -102,14 +107,19 @@ fn function<const N: usize>(
     format!("fn {signature} {{\n{lines}    return {result};\n}}\n")
 }
 
-/// The name of an operation's function.
+/// The name of an operation's function, or for a circular one, of its field in what `circular` returns.
 pub(crate) fn name(operation: impl fmt::Debug) -> String {
     format!("real_{operation:?}").to_lowercase()
 }
 
+/// The circular functions of an angle share nearly all their work, so one call of `circular` gives them together.
+pub(crate) fn is_circular(operation: Unary) -> bool {
+    matches!(operation, Unary::Sin | Unary::Cos | Unary::Tan)
+}
+
 /// The functions that a program calls.
 pub(crate) fn source(program: &Program, precision: Precision) -> String {
-    let (mut source, mut written, mut needs_angles) = (String::new(), Vec::new(), false);
+    let (mut source, mut written, mut circulars) = (String::new(), Vec::new(), Vec::new());
     for node in &program.nodes {
         let operation = match *node {
             Node::Unary(operation, _) if operation.is_elementary() => Ok(operation),
@@ -121,15 +131,9 @@ pub(crate) fn source(program: &Program, precision: Precision) -> String {
         }
         written.push(operation);
         source += &match operation {
-            Ok(operation @ (Unary::Sin | Unary::Cos | Unary::Tan)) => {
-                needs_angles = true;
-                let signature = format!("{}(x: Real) -> Real", name(operation));
-                function(
-                    precision,
-                    &signature,
-                    ["reduce(x)", "t0.quadrants", "t0.high", "t0.low"],
-                    |[_, quadrants, high, low]| Angle { quadrants, high, low }.apply(operation).to_string(),
-                )
+            Ok(operation) if is_circular(operation) => {
+                circulars.push(operation);
+                continue;
             }
             Ok(operation) => function(precision, &format!("{}(x: Real) -> Real", name(operation)), ["x"], |[x]| {
                 elementary::unary(operation, x).to_string()
@@ -141,7 +145,17 @@ pub(crate) fn source(program: &Program, precision: Precision) -> String {
             }
         };
     }
-    if needs_angles { source + &angles(precision) } else { source }
+    if circulars.is_empty() { source } else { source + &circular(precision, &circulars) + &angles(precision) }
+}
+
+fn circular(precision: Precision, operations: &[Unary]) -> String {
+    let fields: String = operations.iter().map(|&operation| format!("{}: Real, ", name(operation))).collect();
+    let inputs = ["reduce(x)", "t0.quadrants", "t0.high", "t0.low"];
+    let function = function(precision, "circular(x: Real) -> Circular", inputs, |[_, quadrants, high, low]| {
+        let value = |&operation: &Unary| Angle { quadrants, high, low }.apply(operation).to_string();
+        format!("Circular({})", operations.iter().map(value).collect::<Vec<_>>().join(", "))
+    });
+    format!("struct Circular {{ {fields}}}\n{function}")
 }
 
 fn angles(precision: Precision) -> String {

@@ -5,13 +5,14 @@
 use std::fmt::Write;
 
 use pivotless_backend_api::{Binary, Error, Kernel, Node, Precision, Program, Reduction, Result, Unary};
+use rustc_hash::FxHashSet;
 
 use crate::gpu::{Gpu, Place};
 use crate::shader::Shader;
 use crate::{elementary, real, work};
 
 const THREADS: usize = 64;
-/// Each reduction takes a real for each thread, out of 16 KiB of workgroup memory.
+/// Each reduction takes a real for each thread, out of 16 KiB of workgroup memory. This matches finish.wgsl.
 const MAX_REDUCTIONS: usize = 32;
 /// The elements of one workgroup, until there are too many partial results.
 const GROUP_ELEMENTS: usize = 4 * THREADS;
@@ -23,6 +24,16 @@ fn groups(elements: usize, reduces: bool) -> usize {
     if reduces { groups.div_ceil(2).clamp(1, MAX_PARTIALS) } else { groups }
 }
 
+/// Whether each thread takes a single element. Beside an elementary function a thread's start costs little, and FXC
+/// takes nearly twice as long over code in a loop.
+fn has_thread_for_each_element(program: &Program) -> bool {
+    let is_elementary = |node: &Node| match node {
+        Node::Unary(operation, _) => operation.is_elementary(),
+        node => matches!(node, Node::Binary(Binary::Pow | Binary::Atan2, ..)),
+    };
+    program.reductions().next().is_none() && program.nodes.iter().any(is_elementary)
+}
+
 /// The dispatches of a kernel with reductions.
 pub(crate) fn reduction_dispatches(elements: usize) -> usize {
     if groups(elements, true) > 1 { 2 } else { 1 }
@@ -31,7 +42,10 @@ pub(crate) fn reduction_dispatches(elements: usize) -> usize {
 pub(crate) fn run(gpu: &mut Gpu, kernel: &Kernel, vectors: &[Place], indices: &[u32]) -> Result<()> {
     let (program, reductions) = (kernel.program(), kernel.program().reductions().count());
     Error::require(reductions <= MAX_REDUCTIONS, "a kernel has at most 32 reductions")?;
-    let groups = groups(kernel.elements(), reductions > 0);
+    let groups = match has_thread_for_each_element(program) {
+        true => kernel.elements().div_ceil(THREADS),
+        false => groups(kernel.elements(), reductions > 0),
+    };
     let partials = gpu.scratch(groups * reductions)?;
     let mut arguments = vec![kernel.elements() as u32];
     arguments.extend([partials].iter().chain(vectors).flat_map(Place::words).chain(indices.iter().copied()));
@@ -57,9 +71,17 @@ pub(crate) fn source(program: &Program, precision: Precision) -> String {
     let vectors =
         slots.chain(program.outputs.iter().map(|output| output.vector)).max().map_or(0, |last| last as usize + 1);
     let (mut before, mut each, mut after) = (String::new(), String::new(), String::new());
+    let mut angles = FxHashSet::default();
     for (index, &node) in program.nodes.iter().enumerate().filter(|&(index, _)| live[index]) {
+        let lines = if uniform[index] { &mut before } else { &mut each };
+        if let Node::Unary(operation, a) = node
+            && elementary::is_circular(operation)
+            && angles.insert(a)
+        {
+            let _ = writeln!(lines, "    let circular{a} = circular(v{a});");
+        }
         let value = expression(node, FIRST_VECTOR + 2 * vectors, precision);
-        let _ = writeln!(if uniform[index] { &mut before } else { &mut each }, "    let v{index} = {value};");
+        let _ = writeln!(lines, "    let v{index} = {value};");
     }
     for output in program.outputs.iter().filter(|output| output.reduction.is_none()) {
         let _ = writeln!(each, "    store({} + element, v{});", address(output.vector), output.node);
@@ -91,6 +113,11 @@ pub(crate) fn source(program: &Program, precision: Precision) -> String {
              if thread < half {{\n{join}    }}\n    }}\n    if thread == 0u {{\n{write}    }}\n"
         );
     }
+    let first = format!("element = group * {THREADS}u + thread");
+    let elements = match has_thread_for_each_element(program) {
+        true => format!("let {first};\n    if element < argument(1u)"),
+        false => format!("for (var {first}; element < argument(1u); element += groups * {THREADS}u)"),
+    };
     format!(
         "{shared}@compute @workgroup_size({THREADS})
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) thread: u32) {{
@@ -98,7 +125,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) t
     let groups = argument(0u);
     if group >= groups {{ return; }}
     let member = member_index(id);
-{before}    for (var element = group * {THREADS}u + thread; element < argument(1u); element += groups * {THREADS}u) {{
+{before}    {elements} {{
 {each}    }}
 {after}}}
 "
@@ -117,6 +144,9 @@ fn expression(node: Node, first_indices: usize, precision: Precision) -> String 
         Node::Scalar(slot) => format!("load({})", address(slot)),
         Node::Gather { vector, indices } => {
             format!("load({} + word(argument({}u) + element))", address(vector), first_indices + indices as usize)
+        }
+        Node::Unary(operation, a) if elementary::is_circular(operation) => {
+            format!("circular{a}.{}", elementary::name(operation))
         }
         Node::Unary(operation, a) => {
             let function = match operation {

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use pivotless_backend_api::{Precision, Program};
 
-use crate::{elementary, map};
+use crate::{elementary, map, real};
 
 /// What a pipeline runs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -78,14 +78,10 @@ impl Shader {
             Self::Backward => [FRONT, include_str!("shaders/backward.wgsl")].concat(),
             Self::SelfTest => include_str!("shaders/self_test.wgsl").into(),
         };
-        let prelude = match environment.precision == Precision::F64 {
-            true => concat!("enable wgpu_f64;\n", include_str!("shaders/f64.wgsl")),
-            false => include_str!("shaders/f32x2.wgsl"),
-        };
         // A coherent access bypasses a cache, so only the shaders that pass values through the heap pay for it.
         let is_coherent = environment.coherence == Coherence::Declared && body.contains("storageBarrier");
         let heaps = environment.heap_access(if is_coherent { "@coherent " } else { "" });
-        [prelude, &heaps, include_str!("shaders/common.wgsl"), &body].concat()
+        [&real::prelude(environment.precision), &heaps, include_str!("shaders/common.wgsl"), &body].concat()
     }
 }
 

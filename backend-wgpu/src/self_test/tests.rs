@@ -16,7 +16,7 @@ fn assert_found(precision: Precision, (right, wrong): (&'static str, &'static st
 #[test]
 #[cfg(target_os = "linux")]
 fn a_compiler_that_simplifies() {
-    assert_found(Precision::F32X2, ("bitcast<u32>(a) ^ hidden_zero()", "bitcast<u32>(a)"), "a sum");
+    assert_found(Precision::F32X2, (" ^ zero)", ")"), "a sum");
 }
 
 #[test]

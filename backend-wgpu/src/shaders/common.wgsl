@@ -6,7 +6,7 @@
 @group(0) @binding(0) var<uniform> arguments: array<vec4<u32>, 1024>;
 
 // Argument 0 is always the number of workgroups in all parts.
-fn argument(index: u32) -> u32 { return arguments[1u + index / 4u][index % 4u]; }
+fn argument(index: u32) -> u32 { return arguments[1u + (index >> 2u)][index & 3u]; }
 
 // A dispatch wider than the grid allows is folded into rows. The last row's spare workgroups get an index past the end.
 fn group_index(id: vec3<u32>) -> u32 {

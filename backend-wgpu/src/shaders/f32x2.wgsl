@@ -4,13 +4,13 @@
 // The lost parts are zero in exact arithmetic, so a compiler that simplifies would drop them. Each intermediate
 // therefore goes through `guard`, which it cannot see through. Nothing depends on whether it fuses a product with a
 // sum: the products that matter are exact.
+//
+// `guard` is no function: the host writes it out, as an exclusive or of its argument's bits with `zero`.
 
 alias Real = vec2<f32>;
 
 const ZERO = Real(0.0, 0.0);
 const ONE = Real(1.0, 0.0);
-
-fn guard(a: f32) -> f32 { return bitcast<f32>(bitcast<u32>(a) ^ hidden_zero()); }
 
 // Tests of the bits hold even where a compiler assumes that all numbers are finite.
 fn is_finite(a: f32) -> bool { return (bitcast<u32>(a) & 0x7fffffffu) < 0x7f800000u; }
@@ -18,6 +18,7 @@ fn is_nan(a: Real) -> bool { return (bitcast<u32>(a.x) & 0x7fffffffu) > 0x7f8000
 
 // Knuth's sum, with its rounding error.
 fn exact_sum(a: f32, b: f32) -> Real {
+    let zero = hidden_zero();
     let sum = guard(a + b);
     let part = guard(sum - a);
     return Real(sum, guard(guard(a - guard(sum - part)) + guard(b - part)));
@@ -25,12 +26,14 @@ fn exact_sum(a: f32, b: f32) -> Real {
 
 // The same, where `a` is the larger.
 fn ordered_sum(a: f32, b: f32) -> Real {
+    let zero = hidden_zero();
     let sum = guard(a + b);
     return Real(sum, guard(b - guard(sum - a)));
 }
 
 // Dekker's product, with its rounding error. The halves have 12 bits each, so their products are exact.
 fn exact_product(a: f32, b: f32) -> Real {
+    let zero = hidden_zero();
     let product = guard(a * b);
     let a_high = bitcast<f32>(bitcast<u32>(a) & 0xfffff000u);
     let b_high = bitcast<f32>(bitcast<u32>(b) & 0xfffff000u);
@@ -44,6 +47,7 @@ fn exact_product(a: f32, b: f32) -> Real {
 fn settle(rough: f32, value: Real) -> Real { return select(Real(rough, 0.0), value, is_finite(value.x)); }
 
 fn add(a: Real, b: Real) -> Real {
+    let zero = hidden_zero();
     let high = exact_sum(a.x, b.x);
     let low = exact_sum(a.y, b.y);
     let most = ordered_sum(high.x, guard(high.y + low.x));
@@ -51,15 +55,20 @@ fn add(a: Real, b: Real) -> Real {
 }
 
 fn mul(a: Real, b: Real) -> Real {
+    let zero = hidden_zero();
     let high = exact_product(a.x, b.x);
     return settle(high.x, ordered_sum(high.x, guard(high.y + guard(a.x * b.y + a.y * b.x))));
 }
 
 // The product with a power of two.
-fn times(a: Real, power: f32) -> Real { return Real(guard(a.x * power), guard(a.y * power)); }
+fn times(a: Real, power: f32) -> Real {
+    let zero = hidden_zero();
+    return Real(guard(a.x * power), guard(a.y * power));
+}
 
 // `a - b × factor`, rounded to f32, where the two nearly cancel.
 fn remainder(a: Real, b: Real, factor: f32) -> f32 {
+    let zero = hidden_zero();
     let product = exact_product(b.x, factor);
     return guard(guard(guard(guard(a.x - product.x) - product.y) + a.y) - b.y * factor);
 }
@@ -67,6 +76,7 @@ fn remainder(a: Real, b: Real, factor: f32) -> f32 {
 // WGSL lets a quotient of f32 be off by 2.5 ulp, so it is corrected once before its remainder gives the second part.
 // The remainder of a tiny dividend could be flushed to zero, so that is enlarged first.
 fn div(whole: Real, b: Real) -> Real {
+    let zero = hidden_zero();
     let moves = select(Real(1.0), Real(0x1p60, 0x1p-60), abs(whole.x) < 1e-18);
     let a = times(whole, moves.x);
     let rough = guard(a.x / b.x);
@@ -77,6 +87,7 @@ fn div(whole: Real, b: Real) -> Real {
 // Numbers near the ends of the range are moved inwards first: the square of a rounded root can overflow, and its
 // error can be flushed to zero.
 fn square_root(whole: Real) -> Real {
+    let zero = hidden_zero();
     let moves = select(select(Real(1.0), Real(0x1p60, 0x1p-30), whole.x < 1e-18), Real(0.25, 2.0), whole.x > 1e37);
     let a = times(whole, moves.x);
     let rough = guard(sqrt(a.x));
@@ -106,6 +117,7 @@ fn round_down(a: Real) -> Real {
 }
 
 fn scale(a: Real, power: Real) -> Real {
+    let zero = hidden_zero();
     let scaled = a * bitcast<f32>(u32(i32(power.x) + 127) << 23u);
     return settle(scaled.x, Real(guard(scaled.x), guard(scaled.y)));
 }
