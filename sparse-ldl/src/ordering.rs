@@ -130,18 +130,31 @@ fn order(
 }
 
 fn minimum_degree(graph: &Graph) -> Result<Vec<u32>, Error> {
-    // The amd crate assumes that the diagonal is stored.
+    // The amd crate subtracts 2 from the unsigned size.
+    if graph.len() < 2 {
+        return Ok((0..graph.len() as u32).collect());
+    }
+    // It assumes that the diagonal is stored.
     let (mut starts, mut rows) = (vec![0u32], Vec::with_capacity(graph.items().len() / 2 + graph.len()));
     for (vertex, neighbours) in (0u32..).zip(graph.iter()) {
         rows.push(vertex);
         rows.extend(&neighbours[neighbours.partition_point(|&other| other < vertex)..]);
         starts.push(rows.len() as u32);
     }
-    // Dense rows are already set aside, which a negative threshold tells it.
-    let control = amd::Control { dense: -1.0, aggressive: true };
+    let control = amd::Control { dense: dense_threshold(graph.len()), aggressive: true };
     amd::order(graph.len() as u32, &starts, &rows, &control)
         .map(|(order, ..)| order)
         .map_err(|status| Error::Ordering(format!("AMD returned {status:?}")))
+}
+
+/// The degree above which the amd crate orders a vertex last, as a multiple of √size.
+///
+/// Dense vertices are already set aside, which a negative threshold tells it. But it hashes a vertex by adding up its
+/// neighbours in a `u32`. The sum is meant to wrap, and in a debug build it panics instead, so there the threshold
+/// keeps out each vertex whose sum could be too large.
+fn dense_threshold(size: usize) -> f64 {
+    let safe_degree = u32::MAX as usize / size;
+    if cfg!(debug_assertions) && safe_degree < size { safe_degree as f64 / (size as f64).sqrt() } else { -1.0 }
 }
 
 fn cost(tree: &EliminationTree) -> Cost {

@@ -128,6 +128,23 @@ fn a_dense_row_goes_last_and_into_the_root() {
 }
 
 #[test]
+fn graphs_of_fewer_than_two_vertices_are_ordered() {
+    for method in [Method::Amd, Method::Metis, Method::Auto] {
+        assert!(analyze(&pattern(0, []), method, vec![]).unwrap().permutation().is_empty());
+        assert_eq!(analyze(&pattern(1, [(0, 0)]), method, vec![]).unwrap().permutation(), [0]);
+        // A pair is one vertex.
+        assert_eq!(analyze(&pattern(2, [(0, 1)]), method, vec![(1, 0)]).unwrap().permutation(), [1, 0]);
+    }
+}
+
+#[test]
+fn a_vertex_whose_neighbours_add_up_past_32_bits_is_ordered() {
+    let (size, leaves) = (700_000, 8000);
+    let star = pattern(size, (size - leaves..size).map(|leaf| (leaf, 0)));
+    assert_eq!(analyze(&star, Method::Amd, vec![]).unwrap().cost().nonzeros as usize, size + leaves);
+}
+
+#[test]
 fn auto_takes_metis_only_where_it_pays() {
     let cube = |side: usize| {
         pattern(
