@@ -3,7 +3,7 @@
 mod common;
 
 use common::{assert_near, on_each_backend};
-use pivotless::{Backend, Callbacks, Error, Interrupt, Ldl, Matrix, Model, Problem, Settings, Solver, Status};
+use pivotless::{Callbacks, Error, Interrupt, Ldl, Matrix, Model, Problem, Settings, Solver, Status};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
@@ -110,7 +110,7 @@ fn a_batch_shares_its_dispatches_and_runs_in_parts_where_memory_is_short() {
     let cost = |member: usize| (0..2000).map(|i| ((i + member) as f64).sin()).collect::<Vec<_>>();
     let (problems, mut settings) =
         ((0..8).map(|member| projection(&cost(member))).collect::<Vec<_>>(), Settings::default());
-    settings.backend = Backend::Wgpu;
+    settings.backend = pivotless::Backend::Wgpu;
     let alone = Solver::new(&settings).unwrap().solve(&problems[0]).unwrap().report.counters;
     let whole = Solver::new(&settings).unwrap().solve_batch(&problems).unwrap();
     let Some(counters) = whole.first().map(|solution| solution.report.counters) else {
