@@ -20,7 +20,7 @@ fn passes_values_through_the_heap(shader: &Shader) -> bool {
 fn without_coherence(shader: &Shader) -> Shader {
     let mut module = shader.module.clone();
     module.global_variables.iter_mut().for_each(|(_, heap)| heap.memory_decorations = naga::MemoryDecorations::empty());
-    Shader { module, info: shader.info.clone(), ..*shader }
+    Shader { module, info: shader.info.clone(), standard: shader.standard.clone(), ..*shader }
 }
 
 #[test]

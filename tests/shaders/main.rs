@@ -2,13 +2,15 @@
 #![cfg(all(feature = "wgpu", target_os = "linux"))]
 
 mod caches;
+mod directx;
+mod export;
 mod radv;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 use std::sync::LazyLock;
 
-use naga::back::{hlsl, msl, spv};
+use naga::back::{msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use pivotless_backend_api::conformance::factors;
 use pivotless_backend_api::conformance::matrices::Symmetric;
@@ -21,21 +23,27 @@ use pivotless_sparse_ldl::Method;
 struct Shader {
     label: &'static str,
     precision: Precision,
+    /// The source without naga's extension for coherence, as a browser would take it.
+    standard: String,
     module: naga::Module,
     info: ModuleInfo,
 }
 
 static SHADERS: LazyLock<Vec<Shader>> = LazyLock::new(|| {
-    let mut device = WgpuDevice::open(&Adapter::best(None).unwrap(), Options::default()).unwrap();
-    run_everything(&mut device);
     let mut shaders = Vec::new();
     for precision in [Precision::F64, Precision::F32X2] {
+        // The solver's constants follow the precision, so each has a run of its own.
+        let options = Options { precision: Some(precision), ..Options::default() };
+        let mut device = WgpuDevice::open(&Adapter::best(Some(precision)).unwrap(), options).unwrap();
+        run_everything(&mut device);
         let capabilities = if precision == Precision::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
         let capabilities = capabilities | Capabilities::MEMORY_DECORATION_COHERENT;
-        for (label, source) in device.shaders(precision, Coherence::Declared) {
+        let standard = device.shaders(precision, Coherence::Implied);
+        for ((label, source), (_, standard)) in device.shaders(precision, Coherence::Declared).into_iter().zip(standard)
+        {
             let module = naga::front::wgsl::parse_str(&source).unwrap();
             let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module).unwrap();
-            shaders.push(Shader { label, precision, module, info });
+            shaders.push(Shader { label, precision, standard, module, info });
         }
     }
     assert_eq!(shaders.iter().map(|shader| shader.label).collect::<BTreeSet<_>>().len(), 10, "each kind of shader");
@@ -85,13 +93,10 @@ fn each_translates_to_spirv_and_without_f64_to_msl_and_hlsl() {
             let options = msl::Options { lang_version: (2, 1), fake_missing_bindings: true, ..Default::default() };
             let (metal, translated) = msl::write_string(module, info, &options, &Default::default()).unwrap();
             assert!(translated.entry_point_names[0].is_ok() && !metal.contains("double"));
-
-            let (mut direct, options, pipeline) = (String::new(), hlsl::Options::default(), Default::default());
-            let translated = hlsl::Writer::new(&mut direct, &options, &pipeline).write(module, info, None).unwrap();
-            assert!(translated.entry_point_names[0].is_ok() && !direct.contains("double"));
+            assert!(directx::MODELS.iter().all(|&model| !directx::hlsl(shader, model).contains("double")));
         }
     }
-    println!("{} shaders in each precision", SHADERS.len() / 2);
+    println!("{} shaders in the two precisions", SHADERS.len());
 }
 
 /// With `--nocapture` it prints the most registers, and the fewest waves, of each kind of shader.
