@@ -2,11 +2,14 @@
 
 use std::time::Instant;
 
-use pivotless_ipm::symmetric::Symmetric;
+use pivotless_ipm::symmetric::{Inertia, Symmetric};
 
-use crate::devices::{choose, is_large};
-use crate::opened::Opened;
-use crate::{Error, Inertia, Matrix, Report, Settings};
+use crate::devices::{Opened, Pool, Workload};
+use crate::error::Error;
+use crate::problem::Matrix;
+use crate::problem::data::finite;
+use crate::settings::Settings;
+use crate::solution::Report;
 
 /// A factorization `P A Pᵀ = L D Lᵀ` of a sparse symmetric matrix, with static pivots, on any backend.
 ///
@@ -44,10 +47,17 @@ impl Ldl {
     pub fn analyze(matrix: &Matrix, settings: &Settings) -> Result<Self, Error> {
         settings.validate()?;
         let pattern = matrix.lower_triangle()?;
-        let mut device = Opened::new(choose(settings, is_large(pattern.nnz()))?[0], settings)?;
         let method = pivotless_ipm::Settings { alarm: Default::default(), ..settings.for_method(Instant::now()) };
-        let symmetric =
-            device.with(|device| Symmetric::analyze(device, &pattern, &method)).map_err(Error::from_method)?;
+        let analyze = |device: &mut Opened| device.with(|device| Symmetric::analyze(device, &pattern, &method));
+        // The first device's analysis shows which is the fastest, and the ordering is kept if that is another.
+        let mut pool = Pool::new(settings)?;
+        let mut symmetric = analyze(pool.get(pool.first()).map_err(Error::from_device)?).map_err(Error::from_method)?;
+        let cost = symmetric.statistics().factor.map(|factor| factor.cost).unwrap_or_default();
+        let chosen = pool.choose(&Workload::new(cost, 1));
+        let mut device = pool.take(chosen).map_err(Error::from_device)?;
+        if chosen != pool.first() {
+            symmetric = analyze(&mut device).map_err(Error::from_method)?;
+        }
         Ok(Self { device, symmetric, pattern, is_factored: false, tolerance: settings.tolerance })
     }
 
@@ -82,7 +92,7 @@ impl Ldl {
     /// Solves `A x = rhs`, and refines `x` as far as the arithmetic allows. It is an error if the relative
     /// residual then still exceeds the tolerance, in the system as it was given or in the equilibrated one.
     pub fn solve(&mut self, rhs: &[f64]) -> Result<Vec<f64>, Error> {
-        let rhs = crate::data::finite("the right-hand side", rhs, self.pattern.cols())?;
+        let rhs = finite("the right-hand side", rhs, self.pattern.cols())?;
         if !self.is_factored {
             return Err(Error::Input("the matrix must be factored before a solve".into()));
         }
@@ -96,11 +106,10 @@ impl Ldl {
 
     /// The device, the size of the factor, and the work so far.
     pub fn report(&mut self) -> Report {
-        let statistics = self.symmetric.statistics();
-        self.device.with(|device| {
-            let mut report = Report { kkt: None, ..Report::new(device, &statistics) };
-            report.count(device, Default::default());
-            report
-        })
+        let mut report = Report::default();
+        report.set_device(self.device.info());
+        report.add_run(&self.symmetric.statistics());
+        report.add_work(Default::default(), self.device.with(|device| device.counters()));
+        Report { kkt: None, ..report }
     }
 }

@@ -12,41 +12,44 @@
 //! The features `cpu`, `wgpu` and `cuda` each add a backend, and `cli` adds the command. Nothing is printed: warnings go to
 //! the [`log`] crate.
 
+// A module imports only from those that stand above it here.
+mod error;
+
+mod settings;
+
+mod problem;
+
+mod solution;
+
+mod grid;
+
+mod files;
+
+mod devices;
+
+mod driver;
+
+mod ldl;
+mod solver;
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod command;
-mod conflict;
-mod data;
-mod devices;
-mod engine;
-mod error;
-mod job;
-mod ldl;
-mod matrix;
-mod opened;
-mod problem;
-mod read;
-mod reduced;
-mod settings;
-mod solution;
-mod solve;
 
-pub use conflict::Side;
 pub use devices::{CudaPart, DeviceEntry, cuda_parts, devices};
 pub use error::Error;
 pub use ldl::Ldl;
-pub use matrix::Matrix;
 pub use pivotless_ipm::symmetric::Inertia;
-pub use pivotless_ipm::{Form, Progress, Status};
+pub use pivotless_ipm::{Form, Progress};
 pub use pivotless_model::{
     Callbacks, Constraints, Expr, Mismatch, Model, Parameters, Residuals, Sense, Values, Variables,
 };
 pub use pivotless_problems::opf::{BranchResult, BusResult, GeneratorResult, GridResult};
 pub use pivotless_sparse_ldl::Method as Ordering;
-pub use problem::Problem;
+pub use problem::{Matrix, Problem};
 pub use settings::{Backend, Interrupt, Precision, Settings};
-pub use solution::{Counters, Factorization, Report, Seconds, Solution};
-pub use solve::Solver;
+pub use solution::{Attempt, Counters, Factorization, Outcome, Reason, Report, Seconds, Side, Solution, Status};
+pub use solver::Solver;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -1,32 +1,12 @@
-//! Seeded programs built around a known optimum, solved in batches by the methods themselves.
+//! Seeded programs built around a known optimum, solved in each form and in batches.
 #![cfg(feature = "cpu")]
 
-use std::ops::ControlFlow;
+mod common;
 
-use pivotless_backend_api::Device;
-use pivotless_backend_cpu::{CpuDevice, Threads};
-use pivotless_ipm::{Form, Progress, Settings, Solution, Status, convex, nonlinear};
-use pivotless_model::{Instance, Matrix, QuadraticProgram, Sense};
+use common::{assert_clean, assert_near, on_each_backend};
+use pivotless::{Backend, Form, Matrix, Problem, Settings, Solution, Solver, Status};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
-
-fn devices() -> Vec<Box<dyn Device>> {
-    vec![
-        Box::new(CpuDevice::new(Threads::new(None).unwrap())),
-        #[cfg(feature = "wgpu")]
-        Box::new(
-            pivotless_backend_wgpu::WgpuDevice::open(
-                &pivotless_backend_wgpu::Adapter::best(None).unwrap(),
-                Default::default(),
-            )
-            .unwrap(),
-        ),
-    ]
-}
-
-fn go_on(_: &Progress) -> ControlFlow<()> {
-    ControlFlow::Continue(())
-}
 
 /// Sides of any kind around a value, with a dual that is optimal for them.
 fn sides_around(value: f64, random: &mut SmallRng) -> ((f64, f64), f64) {
@@ -43,62 +23,42 @@ fn sides_around(value: f64, random: &mut SmallRng) -> ((f64, f64), f64) {
 }
 
 /// A program with the pattern of one seed and the numbers of another, and its optimal objective.
-fn program(pattern: u64, numbers: u64, is_quadratic: bool) -> (QuadraticProgram, f64) {
+fn program(pattern: u64, numbers: u64, is_quadratic: bool) -> (Problem, f64) {
     let (shape, random) = (&mut SmallRng::seed_from_u64(pattern), &mut SmallRng::seed_from_u64(numbers));
     let (n, m) = (shape.random_range(1..40), shape.random_range(1..30));
-    let (mut entries, mut squares) = (sprs::TriMatI::<f64, u32>::new((m, n)), sprs::TriMatI::<f64, u32>::new((n, n)));
-    (0..3 * n).for_each(|_| {
-        entries.add_triplet(shape.random_range(0..m), shape.random_range(0..n), random.random_range(-2.0..2.0))
-    });
-    for column in (1..n).filter(|_| is_quadratic && shape.random()) {
-        [(column, column, 1.0), (column - 1, column - 1, 1.0), (column, column - 1, -1.0)]
-            .into_iter()
-            .for_each(|(i, j, value)| squares.add_triplet(i, j, value));
-    }
-    let (matrix, hessian): (Matrix, Matrix) = (entries.to_csc(), squares.to_csc());
-    let x: Vec<f64> = (0..n).map(|_| random.random_range(-5.0..5.0)).collect();
-    let (bounds, z): (Vec<_>, Vec<f64>) = x.iter().map(|&x| sides_around(x, random)).unzip();
-    let (bounds, rows) = (bounds.into_iter().collect(), vec![(0.0, 0.0); m].into_iter().collect());
-    let mut program =
-        QuadraticProgram { sense: Sense::Minimize, offset: 1.0, cost: vec![], hessian, matrix, bounds, rows };
-    let (rows, y): (Vec<_>, Vec<f64>) =
-        program.activity(&x).0.into_iter().map(|value| sides_around(value, random)).unzip();
-    program.rows = rows.into_iter().collect();
-    program.cost = program
-        .prices(&y)
-        .0
-        .iter()
-        .zip(z)
-        .zip(program.curvature(&x))
-        .map(|((price, z), curvature)| price + z - curvature)
-        .collect();
-    let objective = program.objective(&x);
-    (program, objective)
-}
+    let entries =
+        (0..3 * n).map(|_| (shape.random_range(0..m), shape.random_range(0..n), random.random_range(-2.0..2.0)));
+    let matrix = Matrix::from_triplets(m, n, entries).unwrap();
+    let links: Vec<usize> = (1..n).filter(|_| is_quadratic && shape.random()).collect();
+    let squares = links.iter().flat_map(|&j| [(j, j, 1.0), (j - 1, j - 1, 1.0), (j, j - 1, -1.0), (j - 1, j, -1.0)]);
+    let hessian = Matrix::from_triplets(n, n, squares).unwrap();
 
-fn assert_solved(solution: &Solution, objective: f64) {
-    assert_eq!(solution.status, Status::Optimal);
-    assert!(
-        (solution.objective - objective).abs() <= 1e-6 * (1.0 + objective.abs()),
-        "{} is not {objective}",
-        solution.objective
-    );
+    let x: Vec<f64> = (0..n).map(|_| random.random_range(-5.0..5.0)).collect();
+    let (mut ax, mut qx) = (vec![0.0; m], vec![0.0; n]);
+    matrix.triplets().for_each(|(i, j, value)| ax[i] += value * x[j]);
+    hessian.triplets().for_each(|(i, j, value)| qx[i] += value * x[j]);
+    let (bounds, z): ((Vec<_>, Vec<_>), Vec<f64>) = x.iter().map(|&x| sides_around(x, random)).unzip();
+    let (rows, y): ((Vec<_>, Vec<_>), Vec<f64>) = ax.into_iter().map(|value| sides_around(value, random)).unzip();
+    let mut cost: Vec<f64> = z.iter().zip(&qx).map(|(z, qx)| z - qx).collect();
+    matrix.triplets().for_each(|(i, j, value)| cost[j] += value * y[i]);
+    let mut problem = Problem::linear(&cost, &matrix, rows, bounds).unwrap();
+    problem.set_hessian(&hessian).unwrap();
+    (problem, (0..n).map(|j| x[j] * (cost[j] + qx[j] / 2.0)).sum())
 }
 
 #[test]
 fn every_form_finds_the_known_optimum() {
-    let device = &mut *devices().remove(0);
+    let mut settings = Settings::default();
+    (settings.backend, settings.presolve) = (Backend::Cpu, false);
     for seed in 0..100 {
-        let (program, objective) = program(seed, seed + 1000, seed % 2 == 1);
+        let (problem, objective) = program(seed, seed + 1000, seed % 2 == 1);
         for form in [None, Some(Form::Full), Some(Form::Augmented), Some(Form::Primal), Some(Form::Dual)] {
             println!("seed {seed}, {form:?}");
-            if form != Some(Form::Dual) || program.hessian.nnz() == 0 {
-                assert_solved(
-                    &convex::solve(device, &[(&program).into()], &Settings { form, ..Settings::default() }, &mut go_on)
-                        .unwrap()
-                        .0[0],
-                    objective,
-                );
+            if form != Some(Form::Dual) || seed % 2 == 0 {
+                settings.kkt = form;
+                let solution = problem.solve(&settings).unwrap();
+                assert_clean(&solution);
+                assert_near(&[solution.objective], &[objective], 1e-6);
             }
         }
     }
@@ -107,38 +67,35 @@ fn every_form_finds_the_known_optimum() {
 /// The members have different kinds of bounds, and one is infeasible.
 #[test]
 fn each_member_of_a_convex_batch_has_its_own_answer() {
-    let mut members: Vec<_> = (0..5).map(|numbers| program(3, numbers, true)).collect();
-    let broken = &mut members[2].0;
-    broken.bounds = vec![(0.0, 1.0); broken.cost.len()].into_iter().collect();
-    (broken.rows.lower[0], broken.rows.upper[0]) = (1e3, 1e3);
-    for mut device in devices() {
-        let programs: Vec<_> = members.iter().map(|(program, _)| program.into()).collect();
-        let (solutions, _) = convex::solve(&mut *device, &programs, &Settings::default(), &mut go_on).unwrap();
+    let (mut problems, objectives): (Vec<_>, Vec<_>) = (0..5).map(|numbers| program(3, numbers, true)).unzip();
+    problems[2].set_bounds(0.0, 1.0).unwrap();
+    problems[2].set_row_bounds(1e3, 1e3).unwrap();
+    for settings in on_each_backend() {
+        let solutions = Solver::new(&settings).unwrap().solve_batch(&problems).unwrap();
         assert_eq!(solutions[2].status, Status::Infeasible);
-        [0, 1, 3, 4].into_iter().for_each(|member| assert_solved(&solutions[member], members[member].1));
+        for member in [0, 1, 3, 4] {
+            assert_clean(&solutions[member]);
+            assert_near(&[solutions[member].objective], &[objectives[member]], 1e-6);
+        }
     }
 }
 
 #[test]
 fn each_member_of_a_nonlinear_batch_takes_the_path_that_it_takes_alone() {
-    let grid = pivotless_formats::matpower::parse(include_str!("../examples/five_towns.m")).unwrap();
-    let (program, layout) = pivotless_problems::opf::build(&grid).unwrap();
-    let instances = [1.0, 5.0, 0.6].map(|load| {
-        let mut instance = program.instance.clone();
-        for sides in [&mut instance.rows.lower, &mut instance.rows.upper] {
-            sides[layout.balances[0].clone()].iter_mut().for_each(|side| *side *= load);
-        }
-        instance
+    let grid = Problem::read("examples/five_towns.m").unwrap();
+    let problems = [1.0, 5.0, 0.6].map(|load| {
+        let (mut problem, (active, reactive)) = (grid.clone(), grid.demand().unwrap());
+        problem.set_demand(|bus: usize| load * active[bus], reactive).unwrap();
+        problem
     });
-    for mut device in devices() {
-        let mut solve = |instances: &[&Instance]| {
-            nonlinear::solve(&mut *device, &program, instances, &Settings::default(), &mut go_on).unwrap().0
-        };
-        let together = solve(&instances.each_ref());
-        assert_eq!(
-            together.iter().map(|solution| solution.status).collect::<Vec<_>>(),
-            [Status::Optimal, Status::Infeasible, Status::Optimal]
-        );
-        assert_eq!(together, instances.each_ref().map(|instance| solve(&[instance]).remove(0)));
+    let path = |solution: Solution| (solution.report.attempts, solution.x, solution.y, solution.z);
+    for settings in on_each_backend() {
+        let mut solver = Solver::new(&settings).unwrap();
+        let together = solver.solve_batch(&problems).unwrap();
+        let statuses: Vec<Status> = together.iter().map(|solution| solution.status).collect();
+        assert_eq!(statuses, [Status::Optimal, Status::Infeasible, Status::Optimal]);
+        for (problem, solution) in problems.iter().zip(together) {
+            assert_eq!(path(solution), path(solver.solve(problem).unwrap()));
+        }
     }
 }

@@ -4,7 +4,7 @@
 use std::fs;
 use std::process::Command;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 fn run(arguments: &[&str]) -> (i32, String, String) {
     let output = Command::new(env!("CARGO_BIN_EXE_pivotless")).args(arguments).output().unwrap();
@@ -22,6 +22,8 @@ fn json_is_one_line_with_every_promised_field() {
     let result: Value = serde_json::from_str(&output).unwrap();
     assert_eq!(log.lines().count() as u64, result["iterations"].as_u64().unwrap() + 3);
     assert_eq!([&result["status"], &result["backend"], &result["precision"]], ["optimal", "cpu", "f64"]);
+    let attempt = json!({"reason": "first", "outcome": "optimal", "iterations": result["iterations"], "restorations": 0, "backend": "cpu"});
+    assert_eq!(result["attempts"], json!([attempt]));
     let groups = [
         ("residuals", "primal dual gap"),
         ("seconds", "read solve presolve analyze compile derivatives factor"),

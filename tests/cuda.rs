@@ -102,12 +102,15 @@ fn a_failure_of_any_call_is_an_error_without_a_leak() {
     assert_eq!(solve(&[BAKERY, "--backend", "cuda"], &[("PIVOTLESS_CUDA_PATH", &old_then_new)]).0, 0);
 }
 
+/// The stand-in calls itself a datacentre card, which is predicted to win on a front this wide.
 #[test]
 #[ignore = "needs scripts/with-cuda-stand-in"]
-fn under_auto_the_cpu_takes_over() {
-    for failure in ["cuMemAlloc_v2:9:2", "cuLaunchKernel:2:719"] {
-        let (code, result, log) = solve(&["cops:steering:51200", "--tol", "1e-3"], &[("STAND_IN_FAIL", failure)]);
-        assert!(code == 0 && result["backend"] == "cpu" && log.contains("so the CPU takes over"), "{log}");
+fn under_auto_the_cpu_takes_the_place_of_a_card_that_fails() {
+    for failure in ["cuMemAlloc_v2:3:2", "cuStreamSynchronize:2:719"] {
+        let arguments = ["cops:elec:700", "--max-iter", "0", "--threads", "1"];
+        let (_, result, log) = solve(&arguments, &[("STAND_IN_FAIL", failure), ("PIVOTLESS_LOG", "info")]);
+        assert!(result["backend"] == "cpu" && result["status"] == "iteration_limit", "{log}");
+        assert!(log.contains("the cuda backend failed") && log.contains("auto takes the CPU"), "{log}");
     }
 }
 

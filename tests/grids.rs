@@ -2,9 +2,9 @@
 
 mod common;
 
-use common::{assert_near, on_each_backend, read};
+use common::{assert_clean, assert_near, on_each_backend, read};
 use faer::c64;
-use pivotless::{GridResult, Settings, Status};
+use pivotless::{GridResult, Settings};
 
 const CASE: &str = include_str!("../examples/five_towns.m");
 
@@ -18,7 +18,7 @@ fn table(case: &str, name: &str) -> Vec<Vec<f64>> {
 fn solve(case: &str, settings: &Settings) -> (f64, GridResult) {
     let problem = read(".m", case).unwrap();
     let solution = problem.solve(settings).unwrap();
-    assert_eq!(solution.status, Status::Optimal);
+    assert_clean(&solution);
     let result = problem.grid_result(&solution).unwrap();
     assert_balanced(case, &result);
     (solution.objective, result)

@@ -4,7 +4,7 @@ mod common;
 
 use std::ops::ControlFlow;
 
-use common::{assert_near, on_each_backend, read};
+use common::{assert_clean, assert_near, on_each_backend, read};
 use pivotless::{Form, Matrix, Problem, Settings, Status};
 
 #[test]
@@ -40,7 +40,7 @@ fn awkward_files_get_their_known_answers() {
     for settings in on_each_backend() {
         for (name, objective) in cases {
             let solution = Problem::read(format!("tests/cases/{name}")).unwrap().solve(&settings).unwrap();
-            assert_eq!(solution.status, Status::Optimal, "{name}");
+            assert_clean(&solution);
             assert_near(&[solution.objective], &[objective], 1e-7);
         }
     }
@@ -65,7 +65,7 @@ fn infeasible_and_unbounded_come_with_rays() {
 fn a_large_solution_is_not_taken_for_infeasibility() {
     let far = "NAME\nROWS\n N c\n G r\nCOLUMNS\n x c 1 r 1e-3\nRHS\n r r 1e9\nBOUNDS\n FR b x\nENDATA\n";
     let solution = read(".mps", far).unwrap().solve(&Settings::default()).unwrap();
-    assert_eq!(solution.status, Status::Optimal);
+    assert_clean(&solution);
     assert_near(&solution.x, &[1e12], 1e-7);
 }
 
@@ -82,7 +82,7 @@ fn a_problem_with_nothing_in_it_is_optimal() {
 fn a_nonconvex_objective_gets_a_local_minimum_and_not_its_saddle() {
     let saddle = "NAME\nROWS\n N c\nCOLUMNS\n x c 0.1\n y c 0\nBOUNDS\n LO b x -1\n UP b x 1\n LO b y -1\n UP b y 1\nQUADOBJ\n x x 1\n y y 1\n x y 3\nENDATA\n";
     let solution = read(".qps", saddle).unwrap().solve(&Settings::default()).unwrap();
-    assert_eq!(solution.status, Status::Optimal);
+    assert_clean(&solution);
     assert_near(&[solution.x[0] * solution.x[1]], &[-1.0], 1e-6);
 }
 
@@ -104,7 +104,7 @@ fn limits_and_the_monitor_end_a_solve() {
 fn quadratic_rows_go_to_the_nonlinear_method() {
     let disc = read(".lp", "max\n x + y\nst\n disc: [ x^2 + y^2 ] <= 2\nend").unwrap();
     let solution = disc.solve(&Settings::default()).unwrap();
-    assert_eq!(solution.status, Status::Optimal);
+    assert_clean(&solution);
     assert_near(&[solution.x, solution.y].concat(), &[1.0, 1.0, 0.5], 1e-6);
 }
 
@@ -134,7 +134,7 @@ fn a_convex_fit_is_not_held_to_short_steps() {
     problem.set_hessian(&Matrix::from_triplets(n, n, (0..n).map(|j| (j, j, 1.0))).unwrap()).unwrap();
 
     let solution = problem.solve(&Settings::default()).unwrap();
-    assert_eq!(solution.status, Status::Optimal);
+    assert_clean(&solution);
     assert_near(&solution.x, &vec![data.iter().sum::<f64>() / n as f64; n], 1e-5);
     assert!(solution.iterations <= 25, "{}", solution.iterations);
 }

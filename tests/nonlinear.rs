@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{assert_near, on_each_backend};
+use common::{assert_clean, assert_near, on_each_backend};
 use pivotless::{Error, Expr, Form, Model, Problem, Settings, Status};
 
 /// Problem 71 of Hock and Schittkowski, or its mirror image.
@@ -26,7 +26,7 @@ fn duals_are_sensitivities_in_the_models_own_sense() {
     for settings in on_each_backend() {
         for sign in [1.0, -1.0] {
             let solution = hs71(sign).solve(&settings).unwrap();
-            assert_eq!(solution.status, Status::Optimal);
+            assert_clean(&solution);
             assert_near(&solution.x, &[1.0, 4.742_999_6, 3.821_150_0, 1.379_408_3], 1e-6);
             let expected = [17.014_017_3, 0.552_293_7, -0.161_468_6, 1.087_871_2].map(|value| sign * value);
             assert_near(&[solution.objective, solution.y[0], solution.y[1], solution.z[0]], &expected, 1e-6);
@@ -58,7 +58,7 @@ fn awkward_files_get_their_known_answers() {
     for settings in on_each_backend() {
         for (name, objective) in cases {
             let solution = Problem::read(format!("tests/cases/{name}.nl")).unwrap().solve(&settings).unwrap();
-            assert_eq!(solution.status, Status::Optimal, "{name}");
+            assert_clean(&solution);
             assert_near(&[solution.objective], &[objective], 1e-7);
         }
     }
@@ -79,7 +79,9 @@ fn cops_models_reach_their_published_values() {
     for (name, objective) in published {
         println!("{name}");
         let solution = Problem::read(format!("cops:{name}")).unwrap().solve(&Settings::default()).unwrap();
-        assert_eq!(solution.status, Status::Optimal, "{name}");
+        // This robot wanders in its first attempt, and needs the damped restart.
+        let attempts = if name == "robot:200" { 2 } else { 1 };
+        assert_eq!((solution.status, solution.report.attempts.len()), (Status::Optimal, attempts), "{name}");
         assert_near(&[solution.objective / objective], &[1.0], 5e-5);
     }
 }
@@ -90,7 +92,7 @@ fn cops_models_reach_their_published_values() {
 fn long_runs_of_regularized_steps_keep_their_pace() {
     for name in ["cops:robot:400", "cops:elec:100"] {
         let solution = Problem::read(name).unwrap().solve(&Settings::default()).unwrap();
-        assert_eq!(solution.status, Status::Optimal, "{name}");
+        assert_clean(&solution);
         assert!(solution.iterations < 120, "{name}: {}", solution.iterations);
     }
 }
@@ -99,7 +101,7 @@ fn long_runs_of_regularized_steps_keep_their_pace() {
 #[test]
 fn the_bearing_is_near_its_published_value() {
     let solution = Problem::read("cops:bearing:50").unwrap().solve(&Settings::default()).unwrap();
-    assert_eq!(solution.status, Status::Optimal);
+    assert_clean(&solution);
     assert_near(&[solution.objective / -0.15482], &[1.0], 0.01);
 }
 
@@ -122,7 +124,7 @@ fn a_singular_hessian_and_dependent_rows_are_no_obstacle() {
     model.minimize([()], |()| a.powi(2) + (a * b).powi(2) + (b + 1.0).powi(2));
     model.constraints([1.0, 2.0, -3.0], |scale| scale * (x.at(2).exp() - 2.0));
     let solution = Problem::try_from(model).unwrap().solve(&Settings::default()).unwrap();
-    assert_eq!(solution.status, Status::Optimal);
+    assert_clean(&solution);
     assert_near(&solution.x, &[2.0, -1.0, 2f64.ln()], 1e-6);
 }
 
@@ -163,7 +165,7 @@ fn a_huge_objective_hides_no_error_of_a_convex_model() {
         let mut settings = Settings::default();
         settings.presolve = presolve;
         let solution = problem.solve(&settings).unwrap();
-        assert_eq!(solution.status, Status::Optimal);
+        assert_clean(&solution);
         assert_near(&solution.x, &[0.0, 0.5], 1e-3);
     }
 }

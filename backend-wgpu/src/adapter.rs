@@ -143,6 +143,11 @@ impl Adapter {
         self.info.device_type != DeviceType::Cpu
     }
 
+    /// Whether it is a card with memory of its own.
+    pub fn is_discrete(&self) -> bool {
+        self.info.device_type == DeviceType::DiscreteGpu
+    }
+
     /// Its memory, if its API tells.
     pub fn memory(&self) -> Option<Memory> {
         budget::memory(&self.inner)

@@ -1,8 +1,22 @@
-//! Ruiz equilibration, by powers of two so that it changes no digit.
+//! Equilibration (Ruiz 2001). Each pass divides row and column `i` of the symmetric matrix
+//!
+//! ```text
+//! [ Q  Aᵀ ]
+//! [ A  0  ]
+//! ```
+//!
+//! by the square root of its largest entry. The factors are then rounded to powers of two, so scaling changes no digit.
+
+use std::ops::Range;
 
 use pivotless_model::Matrix;
 
+/// Measured.
 const PASSES: usize = 10;
+/// Largest entries within this are as near 1 as a power of two can bring them.
+const BALANCED: Range<f64> = 0.7..1.4;
+/// The largest factor, which leaves room for products of three.
+const MAX_FACTOR: f64 = 1e100;
 
 /// Factors for the columns and then the rows that bring the largest entry of each near 1.
 pub(crate) fn equilibrate(matrix: &Matrix, hessian: &Matrix) -> Vec<f64> {
@@ -22,7 +36,7 @@ pub(crate) fn equilibrate(matrix: &Matrix, hessian: &Matrix) -> Vec<f64> {
                 largest[column] = largest[column].max(in_column);
             }
         }
-        if largest.iter().all(|&size| size == 0.0 || (0.7..1.4).contains(&size)) {
+        if largest.iter().all(|&size| size == 0.0 || BALANCED.contains(&size)) {
             break;
         }
         factors
@@ -36,6 +50,6 @@ pub(crate) fn equilibrate(matrix: &Matrix, hessian: &Matrix) -> Vec<f64> {
 
 /// The nearest power of two, within a range that leaves room for products.
 pub(crate) fn power_of_two(value: f64) -> f64 {
-    let value = (value * std::f64::consts::SQRT_2).clamp(1e-100, 1e100);
+    let value = (value * std::f64::consts::SQRT_2).clamp(1.0 / MAX_FACTOR, MAX_FACTOR);
     f64::from_bits(value.to_bits() & f64::INFINITY.to_bits())
 }

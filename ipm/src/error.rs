@@ -1,4 +1,4 @@
-/// Why a solve could not be carried out. How one ended is its [`Status`](crate::Status).
+/// Why a run could not be carried out. How one ended is its [`Outcome`](crate::Outcome).
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

@@ -1,27 +1,41 @@
-/// Declares a struct of named numbers: as scalars of one vector on the device, or as their values for one member.
+/// Declares a struct of named numbers. `Name<Scalar>` is their place on the device, and `Name` their values for one
+/// member. They lie side by side, so one transfer moves them for the whole batch.
 macro_rules! scalars {
     ($(#[$outer:meta])* $type:ident { $($(#[$doc:meta])* $name:ident),* $(,)? }) => {
         $(#[$outer])*
         #[derive(Clone, Copy, Debug, Default)]
-        pub(super) struct $type<T = f64> {
+        pub(crate) struct $type<T = f64> {
             $($(#[$doc])* pub $name: T),*
         }
 
         #[allow(dead_code, reason = "some are only read from the device, and some only written")]
-        impl $type {
-            pub const COUNT: usize = [$(stringify!($name)),*].len();
+        impl $type<pivotless_backend_api::Scalar> {
+            const COUNT: usize = [$(stringify!($name)),*].len();
 
-            pub fn on(vector: pivotless_backend_api::Vector) -> $type<pivotless_backend_api::Scalar> {
-                let [$($name),*] = vector.scalars();
-                $type { $($name),* }
+            pub fn new_on(device: &mut dyn pivotless_backend_api::Device) -> pivotless_backend_api::Result<Self> {
+                let [$($name),*] = device.vector(Self::COUNT)?.scalars();
+                Ok(Self { $($name),* })
             }
 
-            pub fn from_array([$($name),*]: [f64; Self::COUNT]) -> Self {
-                Self { $($name),* }
+            pub fn vector(&self) -> pivotless_backend_api::Vector {
+                pivotless_backend_api::Vector { len: Self::COUNT, ..[$(self.$name),*][0].vector() }
             }
 
-            pub fn into_array(self) -> [f64; Self::COUNT] {
-                [$(self.$name),*]
+            /// Waits for the device, and gives each member's values.
+            pub fn read(
+                &self,
+                device: &mut dyn pivotless_backend_api::Device,
+            ) -> pivotless_backend_api::Result<Vec<$type>> {
+                Ok(device.read(self.vector())?.into_iter().map(|[$($name),*]| $type { $($name),* }).collect())
+            }
+
+            /// Takes each member's values.
+            pub fn write(
+                &self,
+                device: &mut dyn pivotless_backend_api::Device,
+                members: impl Iterator<Item = $type>,
+            ) -> pivotless_backend_api::Result<()> {
+                device.write(self.vector(), members.map(|values| [$(values.$name),*]))
             }
         }
     };

@@ -1,12 +1,18 @@
+//! What a run is asked for.
+
 use std::sync::Arc;
 
 use pivotless_backend_api::Alarm;
-use pivotless_model::Residuals;
+use pivotless_model::Assessment;
 use pivotless_sparse_ldl::Method;
 
-use crate::{Analyses, Form};
+use crate::nonlinear::Caution;
+use crate::{Analyses, Form, Limit};
 
-/// What a solve is asked for.
+/// The default acceptable tolerance over the tolerance, as in Ipopt.
+const ACCEPTABLE_FACTOR: f64 = 100.0;
+
+/// What a run is asked for.
 #[derive(Clone, Debug)]
 pub struct Settings {
     /// The most that each of the residuals of an optimal point may be.
@@ -21,14 +27,16 @@ pub struct Settings {
     pub form: Option<Form>,
     /// The ordering method.
     pub ordering: Method,
-    /// Where analyses are kept for later solves.
-    pub analyses: Option<Arc<Analyses>>,
+    /// Where analyses are kept for later runs.
+    pub analyses: Arc<Analyses>,
     /// For the nonlinear method: a first barrier parameter, which then only falls.
     pub monotone_barrier: Option<f64>,
     /// For the nonlinear method: how far inside its bounds the start is put.
     pub bound_push: Option<f64>,
     /// For the nonlinear method: the least multiplier of a side in a warm start.
     pub multiplier_push: Option<f64>,
+    /// For the nonlinear method: how far it trusts its steps.
+    pub caution: Caution,
 }
 
 impl Default for Settings {
@@ -40,22 +48,28 @@ impl Default for Settings {
             alarm: Alarm::default(),
             form: None,
             ordering: Method::Auto,
-            analyses: None,
+            analyses: Arc::default(),
             monotone_barrier: None,
             bound_push: None,
             multiplier_push: None,
+            caution: Caution::default(),
         }
     }
 }
 
 impl Settings {
-    /// A solve that can get no further is `acceptable` within this.
-    pub(crate) fn acceptable(&self) -> f64 {
-        self.acceptable.unwrap_or(100.0 * self.tolerance)
+    /// A run that can get no further is acceptable within this.
+    pub fn acceptable(&self) -> f64 {
+        self.acceptable.unwrap_or(ACCEPTABLE_FACTOR * self.tolerance)
     }
 
     /// How many tolerances a point is from optimal. Its local error need only meet the tolerance's square root.
-    pub(crate) fn distance(&self, residuals: &Residuals, local_error: f64) -> f64 {
-        (residuals.worst() / self.tolerance).max(local_error / self.tolerance.sqrt())
+    pub fn distance(&self, assessment: &Assessment) -> f64 {
+        (assessment.residuals.worst() / self.tolerance).max(assessment.local_error / self.tolerance.sqrt())
+    }
+
+    /// Why the alarm rings, if it does.
+    pub fn alarm_limit(&self) -> Option<Limit> {
+        self.alarm.rings().then(|| if self.alarm.is_interrupted() { Limit::Interrupt } else { Limit::Time })
     }
 }

@@ -1,15 +1,23 @@
-//! Any sparse symmetric system, solved as the methods solve theirs.
+//! Any sparse symmetric system `A x = b`, solved as the methods solve theirs.
+//!
+//! The matrix is equilibrated, and its unknowns are sorted into the variables and rows of a KKT system `[H Jᵀ; J −E]`.
+//! An answer is judged by its backward error, `max |b − A x| / max (|A| |x| + |b|)`.
 
 use pivotless_backend_api::{Device, Vector};
 use pivotless_model::Matrix;
 use pivotless_sparse_ldl::{Lists, NONE};
 
 use crate::equilibrate::{equilibrate, power_of_two};
-use crate::kkt::{Kkt, Request, Shifts, Structure, System};
+use crate::kkt::{Compressed, Convexity, Effort, Kkt, Request, Shifts, Structure, System};
 use crate::{Form, Result, Settings, Statistics};
 
-/// The most GMRES directions.
-const EFFORT: usize = 32;
+// All of these are measured.
+const EFFORT: Effort = Effort::checked(32);
+/// The relative residual that refinement aims at, and the backward error that needs no further round, in epsilons.
+const AIMED_ROUNDINGS: f64 = 64.0;
+const GOOD_ROUNDINGS: f64 = 1e3;
+/// The pivot floor is epsilon to this power.
+const FLOOR_POWER: f64 = 0.75;
 /// The most solves for one right-hand side. Later ones remove what is small only in the scaled system.
 const MAX_ROUNDS: usize = 4;
 /// A diagonal entry below this share of its row's largest is no better a pivot than a zero.
@@ -70,19 +78,20 @@ impl Symmetric {
         let values = jacobian_sources.iter().map(|&source| balanced[source as usize]).collect();
         let sides = (0..n + m).map(|column| if column < n { (f64::NEG_INFINITY, f64::INFINITY) } else { (0.0, 0.0) });
         let structure = Structure::new(
-            (jacobian.starts(), &jacobian_indices),
-            (hessian.starts(), &hessian_indices),
+            Compressed { starts: jacobian.starts(), indices: &jacobian_indices },
+            Compressed { starts: hessian.starts(), indices: &hessian_indices },
             sides,
-            Some(values),
+            Convexity::Nonconvex { jacobian: values },
         );
 
         device.reset(1)?;
-        let moves = device.vector_from(&(0..n + m).map(|column| f64::from(column < n)).collect::<Vec<_>>())?;
-        let system = System::new(device, &structure, moves)?;
+        let unfixed = device.vector_from(&(0..n + m).map(|column| f64::from(column < n)).collect::<Vec<_>>())?;
+        let system = System::new(device, &structure, unfixed)?;
         Ok(Self {
             kkt: Kkt::new(
                 device,
-                (structure, system),
+                structure,
+                system,
                 Vec::new(),
                 &Settings { form: Some(Form::Augmented), ..settings.clone() },
             )?,
@@ -113,7 +122,7 @@ impl Symmetric {
         }
         system.refresh_jacobian(device)?;
         system.refresh_hessian(device)?;
-        let shifts = Shifts { unstable: 0.0, rounding: 0.0, floor: device.info().precision.epsilon.powf(0.75) };
+        let shifts = Shifts { unstable: 0.0, rounding: 0.0, floor: device.info().precision.epsilon.powf(FLOOR_POWER) };
         let pivots = self.kkt.refactor(device, &[shifts])?[0];
         // A row of the KKT system with nothing in it is given a pivot before it is factored.
         let rows = self.places.iter().zip(largest_entries(matrix));
@@ -130,7 +139,7 @@ impl Symmetric {
         let (mut x, first) = self.solve_scaled(device, rhs)?;
         let (mut residual, mut error) = self.residual(&x, rhs);
         for _ in 1..MAX_ROUNDS {
-            if error <= 1e3 * device.info().precision.epsilon || !error.is_finite() {
+            if error <= GOOD_ROUNDINGS * device.info().precision.epsilon || !error.is_finite() {
                 break;
             }
             let corrected: Vec<f64> =
@@ -165,9 +174,9 @@ impl Symmetric {
         let mut values = vec![0.0; side.len];
         scaled.zip(&self.places).for_each(|(value, &place)| values[place] = value / size);
         device.upload(side, &values)?;
-        let wanted = 64.0 * device.info().precision.epsilon;
+        let wanted = AIMED_ROUNDINGS * device.info().precision.epsilon;
         device.map(weights.len, |k| k.store(weights, 1.0 / wanted))?;
-        let error = self.kkt.solve(device, Request::new(side, weights, solution, EFFORT))?[0];
+        let error = self.kkt.solve(device, Request { rhs: side, weights, solution, effort: EFFORT })?[0];
         let values = device.download(solution)?;
         Ok((
             self.places.iter().zip(&self.scales).map(|(&place, scale)| values[place] * scale * size).collect(),

@@ -37,10 +37,10 @@ impl QuadraticProgram {
     fn contradiction(&self, ray: &mut [f64]) -> f64 {
         let side = |weight: f64, (lower, upper): (f64, f64)| if weight > 0.0 { lower } else { upper };
         normalize(ray, self.rows.iter(), |weight, sides| side(weight, sides).is_finite());
-        let (prices, sizes) = self.prices(ray);
+        let (aty, sizes) = self.transposed_product(ray);
         let mut proof = Proof { leak_terms: largest(sizes), ..Proof::default() };
         let rows = ray.iter().copied().zip(self.rows.iter());
-        for (weight, sides) in rows.chain(prices.iter().map(|price| -price).zip(self.bounds.iter())) {
+        for (weight, sides) in rows.chain(aty.iter().map(|entry| -entry).zip(self.bounds.iter())) {
             if side(weight, sides).is_finite() {
                 proof.gain += weight * side(weight, sides);
                 proof.gain_terms += (weight * side(weight, sides)).abs();
@@ -68,7 +68,7 @@ impl QuadraticProgram {
         let proof = Proof {
             gain: gains.clone().sum(),
             gain_terms: gains.map(f64::abs).sum(),
-            leak: largest(blocked.map(|(step, _)| step).chain(self.curvature(ray))),
+            leak: largest(blocked.map(|(step, _)| step).chain(self.hessian_product(ray))),
             leak_terms: largest(sizes.into_iter().chain(curvature_terms)),
         };
         proof.error()

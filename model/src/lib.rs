@@ -9,8 +9,8 @@ mod program;
 
 pub use error::Error;
 pub use nonlinear::{
-    Callbacks, Constraints, DeviceFunctions, Expr, Functions, Instance, Mismatch, Model, NonlinearProgram, Order,
-    Parameters, Values, Variables,
+    Callbacks, Constraints, DeviceFunctions, Duals, Expr, Functions, Instance, Mismatch, Model, NonlinearProgram,
+    Order, Parameters, Values, Variables,
 };
-pub use optimality::{Point, Residuals};
+pub use optimality::{Assessment, Point, Residuals};
 pub use program::{INFINITE_BOUND, Matrix, QuadraticProgram, Sense, Sides};

@@ -57,6 +57,17 @@ impl Residuals {
     }
 }
 
+/// What the test finds at a point.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Assessment {
+    /// The objective.
+    pub objective: f64,
+    /// The three residuals.
+    pub residuals: Residuals,
+    /// The largest error in one variable's or row's own conditions, relative to its own terms.
+    pub local_error: f64,
+}
+
 /// The largest magnitude, and infinite if there is a NaN.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(0.0, |largest, value| if value.is_nan() { f64::INFINITY } else { largest.max(value.abs()) })
@@ -68,44 +79,50 @@ pub(crate) struct Evaluation<'a> {
     pub bounds: &'a Sides,
     pub rows: &'a Sides,
     pub objective: f64,
-    /// The rows' values, and the size of their terms.
-    pub activity: (Vec<f64>, Vec<f64>),
+    /// `c(x)`, and the size of each row's terms, `|J| |x|`.
+    pub row_values: Vec<f64>,
+    pub row_sizes: Vec<f64>,
     /// The terms of `∇f`.
     pub gradient: Vec<&'a [f64]>,
-    /// `Jᵀy`
-    pub prices: Vec<f64>,
+    /// `Jᵀy`, and the size of each column's terms, `|J|ᵀ |y|`.
+    pub jty: Vec<f64>,
+    pub jty_sizes: Vec<f64>,
     pub convex: bool,
 }
 
 impl Evaluation<'_> {
-    pub fn residuals(&self, Point { x, y, z }: &Point) -> Residuals {
-        let (mut primal, mut complementarity, mut priced_violation) = (0.0, 0.0, 0.0);
-        let (values, sizes) = &self.activity;
+    pub fn assess(&self, point: &Point) -> Assessment {
+        Assessment { objective: self.objective, residuals: self.residuals(point), local_error: self.local_error(point) }
+    }
+
+    fn residuals(&self, Point { x, y, z }: &Point) -> Residuals {
+        let (mut primal, mut complementarity, mut y_violation) = (0.0, 0.0, 0.0);
+        let (values, sizes) = (&self.row_values, &self.row_sizes);
         for (values, sizes, duals, sides) in [(values, sizes, y, self.rows), (x, x, z, self.bounds)] {
             for (((&value, size), dual), (lower, upper)) in values.iter().zip(sizes).zip(duals).zip(sides.iter()) {
                 let (dual, within) = (self.sense.sign() * dual, value.max(lower).min(upper));
                 // What is below the rounding error of the row's own evaluation is not known to be there.
                 let known = |distance: f64| distance - distance.abs().min(f64::EPSILON * size.abs()).copysign(distance);
                 primal = largest([primal, (value - within) / (1.0 + size.abs())]);
-                priced_violation += dual * known(value - within);
+                y_violation += dual * known(value - within);
                 if dual != 0.0 {
                     complementarity += dual * known(within - if dual > 0.0 { lower } else { upper });
                 }
             }
         }
 
-        let terms = self.gradient.iter().copied().chain([&self.prices[..], z]);
+        let terms = self.gradient.iter().copied().chain([&self.jty[..], z]);
         let size = largest(terms.flatten().copied());
-        let residual = |j: usize| self.gradient.iter().map(|term| term[j]).sum::<f64>() - self.prices[j] - z[j];
+        let residual = |j: usize| self.gradient.iter().map(|term| term[j]).sum::<f64>() - self.jty[j] - z[j];
         let weighted: f64 = if self.convex { x.iter().enumerate().map(|(j, x)| x * residual(j)).sum() } else { 0.0 };
-        let gap = (complementarity + priced_violation.abs() + weighted.abs()) / (1.0 + self.objective.abs());
+        let gap = (complementarity + y_violation.abs() + weighted.abs()) / (1.0 + self.objective.abs());
         let gap = if self.objective.is_finite() { gap } else { f64::INFINITY };
         Residuals { primal, dual: largest((0..x.len()).map(residual)) / (1.0 + size), gap }
     }
 
     /// The largest error in one variable's or row's own conditions, relative to its own terms. A few large multipliers
-    /// would hide it from [`residuals`](Self::residuals). `price_sizes` is `|J|ᵀ|y|`.
-    pub fn local_error(&self, Point { x, y, .. }: &Point, price_sizes: &[f64]) -> f64 {
+    /// would hide it from [`residuals`](Self::residuals).
+    fn local_error(&self, Point { x, y, .. }: &Point) -> f64 {
         // A dual may stand only at the side that its sign points to.
         let slackness = |dual: f64, value: f64, (lower, upper): (f64, f64)| {
             let room = if self.sense.sign() * dual > 0.0 { value - lower } else { upper - value };
@@ -113,9 +130,9 @@ impl Evaluation<'_> {
         };
         let variables = self.bounds.iter().enumerate().map(|(j, sides)| {
             let gradient: f64 = self.gradient.iter().map(|term| term[j]).sum();
-            slackness((gradient - self.prices[j]) / (1.0 + gradient.abs() + price_sizes[j]), x[j], sides)
+            slackness((gradient - self.jty[j]) / (1.0 + gradient.abs() + self.jty_sizes[j]), x[j], sides)
         });
-        let (values, sizes) = &self.activity;
+        let (values, sizes) = (&self.row_values, &self.row_sizes);
         largest(
             variables.chain(
                 self.rows.iter().enumerate().map(|(i, sides)| slackness(y[i], values[i], sides) / (1.0 + sizes[i])),
@@ -125,25 +142,22 @@ impl Evaluation<'_> {
 }
 
 impl QuadraticProgram {
-    /// How far a point is from optimal.
-    pub fn residuals(&self, point: &Point) -> Residuals {
-        self.test(point, false).0
-    }
-
-    /// The residuals, and the largest error among single variables and rows if `local` asks for it, or else 0.
-    #[doc(hidden)]
-    pub fn test(&self, point: &Point, local: bool) -> (Residuals, f64) {
-        let (curvature, (prices, price_sizes)) = (self.curvature(&point.x), self.prices(&point.y));
+    /// Tests a point.
+    pub fn assess(&self, point: &Point) -> Assessment {
+        let (qx, (jty, jty_sizes)) = (self.hessian_product(&point.x), self.transposed_product(&point.y));
+        let (row_values, row_sizes) = self.activity(&point.x);
         let evaluation = Evaluation {
             sense: self.sense,
             bounds: &self.bounds,
             rows: &self.rows,
-            objective: self.objective_with(&point.x, &curvature),
-            activity: self.activity(&point.x),
-            gradient: vec![&self.cost, &curvature],
-            prices,
+            objective: self.objective_with(&point.x, &qx),
+            row_values,
+            row_sizes,
+            gradient: vec![&self.cost, &qx],
+            jty,
+            jty_sizes,
             convex: true,
         };
-        (evaluation.residuals(point), if local { evaluation.local_error(point, &price_sizes) } else { 0.0 })
+        evaluation.assess(point)
     }
 }

@@ -138,16 +138,16 @@ impl QuadraticProgram {
 
     /// The objective's value.
     pub fn objective(&self, x: &[f64]) -> f64 {
-        self.objective_with(x, &self.curvature(x))
+        self.objective_with(x, &self.hessian_product(x))
     }
 
-    pub(crate) fn objective_with(&self, x: &[f64], curvature: &[f64]) -> f64 {
-        let terms = x.iter().zip(&self.cost).zip(curvature);
-        self.offset + terms.map(|((x, cost), curvature)| x * (cost + curvature / 2.0)).sum::<f64>()
+    pub(crate) fn objective_with(&self, x: &[f64], qx: &[f64]) -> f64 {
+        let terms = x.iter().zip(&self.cost).zip(qx);
+        self.offset + terms.map(|((x, cost), qx)| x * (cost + qx / 2.0)).sum::<f64>()
     }
 
     /// `Q x`
-    pub fn curvature(&self, x: &[f64]) -> Vec<f64> {
+    pub fn hessian_product(&self, x: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; x.len()];
         for (column, entries) in self.hessian.outer_iterator().enumerate() {
             for (row, value) in entries.iter() {
@@ -173,7 +173,7 @@ impl QuadraticProgram {
     }
 
     /// `Aᵀ y`, and `|A|ᵀ |y|`.
-    pub fn prices(&self, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    pub fn transposed_product(&self, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let add = |(sum, size): (f64, f64), term: f64| (sum + term, size + term.abs());
         let columns = self.matrix.outer_iterator();
         columns.map(|entries| entries.iter().map(|(row, value)| value * y[row]).fold((0.0, 0.0), add)).unzip()

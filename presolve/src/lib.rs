@@ -143,7 +143,7 @@ impl Reduction<'_> {
 
     /// The original's proof of infeasibility for one of the reduced program.
     pub fn restore_weights(&self, weights: &[f64]) -> Vec<f64> {
-        let z = self.program.prices(weights).0.into_iter().map(|price| -price).collect();
+        let z = self.program.transposed_product(weights).0.into_iter().map(|price| -price).collect();
         self.undo(&Point { x: Vec::new(), y: weights.to_vec(), z }, 1.0, Kind::Ray).y
     }
 

@@ -27,11 +27,13 @@ pub fn matrix((rows, starts, indices, values): &Csc) -> PyResult<Matrix> {
 }
 
 pub fn settings(options: Vec<(String, String)>) -> PyResult<Settings> {
-    pivotless::command::settings(options).map_err(raise)
+    let mut settings = Settings::default();
+    options.iter().try_for_each(|(name, value)| settings.set(name, value)).map_err(raise)?;
+    Ok(settings)
 }
 
 pub fn report(report: &Report) -> String {
-    let Report { backend, device, precision, kkt, seconds, factor, counters, .. } = report;
+    let Report { backend, device, precision, kkt, seconds, factor, counters, attempts, .. } = report;
     let described = json!({
         "backend": backend,
         "device": device,
@@ -40,6 +42,7 @@ pub fn report(report: &Report) -> String {
         "seconds": seconds,
         "factor": factor,
         "counters": counters,
+        "attempts": attempts,
     });
     described.to_string()
 }

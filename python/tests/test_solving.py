@@ -34,6 +34,13 @@ def objectives(results):
     return [result.objective for result in results]
 
 
+def test_the_report_lists_the_attempts():
+    clean = pivotless.read(EXAMPLES / "bakery.lp").solve()
+    assert [(each["reason"], each["iterations"]) for each in clean.report["attempts"]] == [("first", clean.iterations)]
+    endless = pivotless.read(EXAMPLES.parent / "tests/cases/no-rows-unbounded.mps").solve(presolve=False)
+    assert [each["outcome"] for each in endless.report["attempts"]] == ["diverged", "unbounded"]
+
+
 def test_problems_and_results_pickle(tmp_path):
     copy = tmp_path / "bakery.lp"
     copy.write_bytes((EXAMPLES / "bakery.lp").read_bytes())

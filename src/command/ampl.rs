@@ -25,7 +25,7 @@ pub fn run(words: &[OsString]) -> Result<u8, Error> {
     }
     let output = Output::new(&input.with_extension("sol"), &[&input])?;
     let (mut problem, extras) =
-        crate::read::read_nl(&input).map_err(|cause| Error::Input(format!("{}: {cause}", input.display())))?;
+        crate::files::read::read_nl(&input).map_err(|cause| Error::Input(format!("{}: {cause}", input.display())))?;
     if warm_start {
         problem.set_duals(extras.duals);
     }

@@ -1,11 +1,11 @@
 //! The command line.
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use super::bench::Bench;
-use crate::{Backend, Form, Ordering, Precision, Settings};
+use crate::settings::by_name::{self, BACKENDS, FORMS, ORDERINGS, PRECISIONS};
+use crate::{Error, Settings};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser};
 
@@ -56,75 +56,67 @@ pub struct Solve {
 #[derive(Args)]
 pub struct Options {
     /// What to run on. A backend that is named runs or fails.
-    #[arg(long, default_value = "auto", value_parser = one_of(&BACKENDS))]
-    backend: Backend,
+    #[arg(long, default_value = "auto", value_parser = names(&BACKENDS))]
+    backend: String,
     /// The device's index in `pivotless devices`, or a part of its name.
     #[arg(long, value_name = "N|NAME")]
     device: Option<String>,
     /// The arithmetic on the device.
-    #[arg(long, default_value = "auto", value_parser = one_of(&PRECISIONS))]
-    precision: Precision,
+    #[arg(long, default_value = "auto", value_parser = names(&PRECISIONS))]
+    precision: String,
     /// What is eliminated from the KKT system before it is factored.
-    #[arg(long, default_value = "auto", value_parser = one_of(&FORMS))]
-    kkt: std::option::Option<Form>,
+    #[arg(long, default_value = "auto", value_parser = names(&FORMS))]
+    kkt: String,
     /// The most that each residual of an optimal point may be.
     #[arg(long, default_value = "1e-8", allow_negative_numbers = true)]
-    tol: f64,
+    tol: String,
     /// Stops after this long, reading included.
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
-    time_limit: Option<Duration>,
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    time_limit: Option<String>,
     /// Stops after this many iterations.
-    #[arg(long, value_name = "N", default_value_t = Settings::default().max_iterations)]
-    max_iter: usize,
+    #[arg(long, value_name = "N", default_value_t = Settings::default().max_iterations.to_string())]
+    max_iter: String,
     /// The fill-reducing ordering. With metis, all backends use the same.
-    #[arg(long, default_value = "auto", value_parser = one_of(&ORDERINGS))]
-    ordering: Ordering,
+    #[arg(long, default_value = "auto", value_parser = names(&ORDERINGS))]
+    ordering: String,
     /// The CPU backend's threads [default: one for each core]
     #[arg(long, value_name = "N")]
-    threads: Option<NonZeroUsize>,
+    threads: Option<String>,
     /// Solves the problem as it is given, without reducing it.
     #[arg(long)]
     no_presolve: bool,
 }
 
-pub const BACKENDS: [(&str, Backend); 4] =
-    [("auto", Backend::Auto), ("cpu", Backend::Cpu), ("wgpu", Backend::Wgpu), ("cuda", Backend::Cuda)];
-pub const PRECISIONS: [(&str, Precision); 3] =
-    [("auto", Precision::Auto), ("f64", Precision::F64), ("f32x2", Precision::F32x2)];
-pub const FORMS: [(&str, Option<Form>); 5] = [
-    ("auto", None),
-    ("full", Some(Form::Full)),
-    ("augmented", Some(Form::Augmented)),
-    ("primal", Some(Form::Primal)),
-    ("dual", Some(Form::Dual)),
-];
-pub const ORDERINGS: [(&str, Ordering); 3] =
-    [("auto", Ordering::Auto), ("metis", Ordering::Metis), ("amd", Ordering::Amd)];
+fn names<T>(choices: &'static [(&str, T)]) -> PossibleValuesParser {
+    PossibleValuesParser::new(choices.iter().map(|(name, _)| *name))
+}
 
 pub fn one_of<T: Copy + Send + Sync>(choices: &'static [(&str, T)]) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(choices.iter().map(|(name, _)| *name))
-        .try_map(|word| choices.iter().find(|(name, _)| *name == word).map(|(_, value)| *value).ok_or("unknown choice"))
+    names(choices).try_map(|word| by_name::one_of(choices, &word).ok_or("unknown choice"))
 }
 
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds >= 0.0).ok_or("expected 0 or more seconds")?;
-    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+    by_name::seconds(text).ok_or("expected 0 or more seconds")
 }
 
 impl Options {
-    pub fn settings(&self) -> Settings {
-        Settings {
-            backend: self.backend,
-            device: self.device.clone(),
-            precision: self.precision,
-            kkt: self.kkt,
-            ordering: self.ordering,
-            tolerance: self.tol,
-            time_limit: self.time_limit,
-            max_iterations: self.max_iter,
-            threads: self.threads,
-            presolve: !self.no_presolve,
-            ..Settings::default()
+    pub fn settings(&self) -> Result<Settings, Error> {
+        let mut settings = Settings { presolve: !self.no_presolve, ..Settings::default() };
+        let given = [
+            ("backend", Some(&self.backend)),
+            ("device", self.device.as_ref()),
+            ("precision", Some(&self.precision)),
+            ("kkt", Some(&self.kkt)),
+            ("ordering", Some(&self.ordering)),
+            ("tol", Some(&self.tol)),
+            ("time_limit", self.time_limit.as_ref()),
+            ("max_iter", Some(&self.max_iter)),
+            ("threads", self.threads.as_ref()),
+        ];
+        for (name, value) in given.into_iter().filter_map(|(name, value)| Some((name, value?))) {
+            let flag = || format!("--{}", name.replace('_', "-"));
+            settings.set(name, value).map_err(|_| by_name::invalid(&flag(), value))?;
         }
+        settings.validate().map(|()| settings)
     }
 }

@@ -2,9 +2,8 @@
 
 use std::ffi::OsString;
 use std::path::Path;
-use std::str::FromStr;
 
-use super::arguments::{BACKENDS, FORMS, ORDERINGS, PRECISIONS, seconds};
+use crate::settings::by_name::{self, SWITCHES, number, one_of, seconds};
 use crate::{Error, Settings};
 
 const DEFAULT_FILE: &str = "ipopt.opt";
@@ -51,11 +50,6 @@ impl Options {
     }
 }
 
-/// The settings that some options, each with its value, ask for.
-pub fn settings(options: Vec<(String, String)>) -> Result<Settings, Error> {
-    Pairs(options).interpret().map(|options| options.settings)
-}
-
 /// Words, parted by blanks or `=`. Quotes hold one together, and `#` begins a comment.
 fn split(mut text: &str) -> Vec<String> {
     let (mut words, parts) = (Vec::new(), |c: char| c.is_whitespace() || c == '=');
@@ -73,16 +67,6 @@ fn split(mut text: &str) -> Vec<String> {
     }
 }
 
-fn number<T: FromStr>(text: &str) -> Option<T> {
-    // Pyomo may write a count as 100.0, and Ipopt reads Fortran's exponents.
-    let real = || text.replace(['d', 'D'], "e").parse::<f64>().ok()?.to_string().parse().ok();
-    text.parse().ok().or_else(real)
-}
-
-fn one_of<T: Copy>(choices: &[(&str, T)]) -> impl Fn(&str) -> Option<T> {
-    |word| choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(word)).map(|&(_, value)| value)
-}
-
 impl Pairs {
     fn add(&mut self, words: Vec<String>, source: &str) -> Result<(), Error> {
         let (pairs, rest) = words.as_chunks();
@@ -95,34 +79,27 @@ impl Pairs {
     /// Removes an option, under any of the names that bars part, and gives its last value.
     fn take<T>(&mut self, names: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, Error> {
         let last = self.0.extract_if(.., |(name, _)| names.split('|').any(|wanted| wanted == name)).last();
-        let invalid = |name, value| Error::Settings(format!("'{value}' is not a value for the option {name}"));
-        last.map(|(name, value)| parse(&value).ok_or_else(|| invalid(name, value))).transpose()
+        last.map(|(name, value)| parse(&value).ok_or_else(|| by_name::invalid(&name, &value))).transpose()
     }
 
+    /// Ipopt's own names and rules come first. What is left is named as everywhere else.
     fn interpret(mut self) -> Result<Options, Error> {
-        let (mut settings, yes_or_no) =
-            (Settings::default(), one_of(&[("yes", true), ("no", false), ("1", true), ("0", false)]));
-        let duration = |text: &str| seconds(&number::<f64>(text)?.to_string()).ok();
-        settings.tolerance = self.take("tol", number)?.unwrap_or(settings.tolerance);
-        settings.acceptable_tolerance = self.take("acceptable_tol", number)?;
+        let mut settings = Settings::default();
         settings.max_iterations = self.take("max_iter|maxit", number)?.unwrap_or(settings.max_iterations);
-        let limits = [self.take("max_cpu_time", duration)?, self.take("max_wall_time|time_limit", duration)?];
+        let limits = [self.take("max_cpu_time", seconds)?, self.take("max_wall_time|time_limit", seconds)?];
         settings.time_limit = limits.into_iter().flatten().min();
         let first = self.take("mu_init", number)?;
-        let is_monotone = self.take("mu_strategy", one_of(&[("monotone", true), ("adaptive", false)]))?;
+        let is_monotone = self.take("mu_strategy", |word| one_of(&[("monotone", true), ("adaptive", false)], word))?;
         settings.monotone_barrier = is_monotone.unwrap_or(first.is_some()).then(|| first.unwrap_or(FIRST_BARRIER));
-        let warm_start = self.take("warm_start_init_point", &yes_or_no)?.unwrap_or(false);
+        let warm_start = self.take("warm_start_init_point", |word| one_of(&SWITCHES, word))?.unwrap_or(false);
         let pushes = [self.take("bound_push", number)?, self.take("warm_start_bound_push", number)?];
         settings.bound_push = pushes[usize::from(warm_start)];
-        settings.multiplier_push = self.take("warm_start_mult_bound_push", number)?;
+        for name in by_name::names() {
+            if let Some(value) = self.take(name, |value| Some(value.to_string()))? {
+                settings.set(name, &value)?;
+            }
+        }
 
-        settings.backend = self.take("backend", one_of(&BACKENDS))?.unwrap_or_default();
-        settings.device = self.take("device", |name| Some(name.into()))?;
-        settings.precision = self.take("precision", one_of(&PRECISIONS))?.unwrap_or_default();
-        settings.kkt = self.take("kkt", one_of(&FORMS))?.flatten();
-        settings.ordering = self.take("ordering", one_of(&ORDERINGS))?.unwrap_or_default();
-        settings.threads = self.take("threads", number)?;
-        settings.presolve = self.take("presolve", &yes_or_no)?.unwrap_or(true);
         let print_level = self.take("print_level|outlev", number)?.unwrap_or(5);
         if self.0.iter().any(|(name, value)| name == "obj_scaling_factor" && value.starts_with('-')) {
             return Err(Error::Settings(

@@ -17,7 +17,6 @@ use std::ffi::OsString;
 use arguments::Command;
 use clap::Parser;
 pub use devices::as_json as devices_as_json;
-pub use ipopt::settings;
 
 use crate::Error;
 

@@ -13,8 +13,7 @@ use super::output::Output;
 use super::{console, summary};
 
 pub fn run(arguments: &Solve) -> Result<u8, Error> {
-    let (start, mut settings) = (Instant::now(), arguments.options.settings());
-    settings.validate()?;
+    let (start, mut settings) = (Instant::now(), arguments.options.settings()?);
     let output = arguments.solution.as_ref().map(|path| Output::new(path, &[&arguments.input])).transpose()?;
     settings.interrupt = Some(catch_interrupts());
     console::show_progress(!arguments.quiet);

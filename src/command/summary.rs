@@ -1,6 +1,6 @@
 //! The result of a solve, as it is printed.
 
-use crate::{Problem, Side, Solution};
+use crate::{Attempt, Problem, Side, Solution};
 use serde_json::{Value, json};
 
 /// How many sides of a conflict are named.
@@ -19,6 +19,12 @@ pub fn text(problem: &Problem, solution: &Solution) -> String {
         ));
     }
     lines.push(format!("iterations  {iterations}, in {:.3} s", report.seconds.solve));
+    if report.attempts.len() > 1 {
+        let tell = |attempt: &Attempt| {
+            format!("{} ({}, {})", attempt.reason.name(), attempt.outcome.name(), attempt.iterations)
+        };
+        lines.push(format!("attempts    {}", report.attempts.iter().map(tell).collect::<Vec<_>>().join(", ")));
+    }
     lines.push(format!("device      {}: {}, {}", report.backend, report.device, report.precision));
     lines.extend(conflict(problem, solution));
     lines.join("\n")
@@ -56,5 +62,6 @@ pub fn json(problem: &Problem, solution: &Solution, read_seconds: f64) -> Value 
         "seconds": seconds,
         "factor": report.factor,
         "counters": report.counters,
+        "attempts": report.attempts,
     })
 }

@@ -17,7 +17,8 @@ use pivotless_backend_api::conformance::matrices::Symmetric;
 use pivotless_backend_api::{Binary, Device, Precision, Unary};
 use pivotless_backend_wgpu::{Adapter, Coherence, Options, WgpuDevice};
 use pivotless_formats::{matpower, mps};
-use pivotless_ipm::{Settings, convex, nonlinear};
+use pivotless_ipm::convex::{self, Start, Task};
+use pivotless_ipm::{Outcome, Settings, nonlinear};
 use pivotless_sparse_ldl::Method;
 
 struct Shader {
@@ -50,14 +51,28 @@ static SHADERS: LazyLock<Vec<Shader>> = LazyLock::new(|| {
     shaders
 });
 
-fn run_everything(device: &mut dyn Device) {
-    let (settings, monitor) = (Settings::default(), &mut |_: &_| ControlFlow::Continue(()));
-    let linear = mps::parse(include_str!("../../examples/bakery.mps")).unwrap().program;
-    convex::solve(device, &[(&linear).into()], &settings, monitor).unwrap();
+fn solve_lp_and_power_flow(device: &mut dyn Device, settings: &Settings) -> [Outcome; 2] {
+    let monitor = &mut |_: &_| ControlFlow::Continue(());
+    let program = &mps::parse(include_str!("../../examples/bakery.mps")).unwrap().program;
+    let task = Task { program, start: Start::Cold, test: &|point| program.assess(point) };
+    let linear = convex::solve(device, &[task], settings, monitor).unwrap();
     let grid = matpower::parse(include_str!("../../examples/five_towns.m")).unwrap();
     let (program, _) = pivotless_problems::opf::build(&grid).unwrap();
-    nonlinear::solve(device, &program, &[&program.instance], &settings, monitor).unwrap();
+    let nonlinear = nonlinear::solve(device, &program, &[&program.instance], settings, monitor).unwrap();
+    [linear, nonlinear].map(|mut run| run.answers.remove(0).outcome)
+}
 
+/// The audit makes an error of any race, and of any read of what was never written.
+#[test]
+fn the_first_iterations_pass_the_audit() {
+    let options = Options { audit: true, ..Options::default() };
+    let device = &mut WgpuDevice::open(&Adapter::best(None).unwrap(), options).unwrap();
+    let outcomes = solve_lp_and_power_flow(device, &Settings { max_iterations: 2, ..Settings::default() });
+    assert!(outcomes.iter().all(|outcome| matches!(outcome, Outcome::Stopped(_))), "{outcomes:?}");
+}
+
+fn run_everything(device: &mut dyn Device) {
+    assert_eq!(solve_lp_and_power_flow(device, &Settings::default()), [Outcome::Optimal, Outcome::Optimal]);
     device.reset(1).unwrap();
     factors::check(device, &Symmetric::grid(14, 3), Method::Amd, &[true; 14 * 14 * 14], true).unwrap();
     let x = device.vector(1).unwrap();

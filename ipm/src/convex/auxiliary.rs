@@ -1,9 +1,14 @@
-//! Two problems that always have an optimum, which tell infeasible from unbounded.
+//! Two linear programs that always have an optimum, which tell infeasible from unbounded. With the rows' sides `b`:
+//!
+//! ```text
+//! elastic     minimize Σ p + Σ q   subject to   b_l ≤ A x + p − q ≤ b_u,   l ≤ x ≤ u,   p, q ≥ 0
+//! recession   minimize cᵀd         subject to   Q d = 0,   |d| ≤ 1,   and no side of a row or bound blocks d
+//! ```
 
 use pivotless_model::{Matrix, QuadraticProgram, Sense, Sides};
 
 /// Minimizes the rows' total violation. Its row duals prove infeasibility if the minimum is not zero.
-pub(super) fn elastic(program: &QuadraticProgram) -> QuadraticProgram {
+pub fn elastic(program: &QuadraticProgram) -> QuadraticProgram {
     let (mut matrix, mut bounds, mut cost) =
         (program.matrix.clone(), program.bounds.clone(), vec![0.0; program.cost.len()]);
     for (row, (lower, upper)) in program.rows.iter().enumerate() {
@@ -17,7 +22,7 @@ pub(super) fn elastic(program: &QuadraticProgram) -> QuadraticProgram {
 }
 
 /// The best direction within the unit box that no side blocks and along which the objective does not curve.
-pub(super) fn recession(program: &QuadraticProgram) -> QuadraticProgram {
+pub fn recession(program: &QuadraticProgram) -> QuadraticProgram {
     let cone = |(lower, upper): (f64, f64), reach: f64| {
         (if lower.is_finite() { 0.0 } else { -reach }, if upper.is_finite() { 0.0 } else { reach })
     };

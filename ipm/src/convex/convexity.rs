@@ -1,4 +1,7 @@
 //! Whether a quadratic objective is convex, by the inertia of its Hessian.
+//!
+//! `Q` is scaled to a unit diagonal. If it is then diagonally dominant, it is positive semidefinite by Gershgorin's
+//! theorem. Otherwise `Q + εI` is factored, and by Sylvester's law of inertia every pivot must be positive.
 
 use std::sync::Arc;
 
@@ -9,7 +12,7 @@ use pivotless_sparse_ldl::{Lists, Options, Pattern, Symbolic};
 use crate::error::unless_stopped;
 use crate::{Result, Settings};
 
-/// With its diagonal scaled to 1, a Hessian may have eigenvalues this far below 0, as rounded data gives it.
+/// `ε`: how far below 0 rounded data may put an eigenvalue. Measured.
 const SLACK: f64 = 1e-9;
 
 /// Whether the objective curves the way that the program's sense needs, in the variables that are not fixed.
@@ -18,9 +21,12 @@ pub fn is_convex(device: &mut dyn Device, program: &QuadraticProgram, settings: 
     if program.hessian.nnz() == 0 {
         return Ok(true);
     }
-    let moves = |index: u32| program.bounds.lower[index as usize] != program.bounds.upper[index as usize];
-    let entries: Vec<_> =
-        program.hessian.iter().filter(|&(&value, (row, column))| value != 0.0 && moves(row) && moves(column)).collect();
+    let is_unfixed = |index: u32| program.bounds.lower[index as usize] != program.bounds.upper[index as usize];
+    let entries: Vec<_> = program
+        .hessian
+        .iter()
+        .filter(|&(&value, (row, column))| value != 0.0 && is_unfixed(row) && is_unfixed(column))
+        .collect();
     let entries = entries.iter().copied();
     let mut diagonal = vec![0.0f64; program.cost.len()];
     entries
@@ -50,22 +56,16 @@ pub fn is_convex(device: &mut dyn Device, program: &QuadraticProgram, settings: 
     );
     let (rows, values): (Vec<u32>, Vec<f64>) = columns.items().iter().copied().unzip();
     let mut options = Options::default();
-    options.method = crate::kkt::ordering_for(device, pivotless_sparse_ldl::Method::Amd);
+    options.method = crate::kkt::ordering_for(device.info(), pivotless_sparse_ldl::Method::Amd);
     let pattern = Pattern::from_csc(columns.starts(), &rows)?;
     let analyze = || Ok(Arc::new(Symbolic::analyze(pattern.clone(), &options)?));
-    let symbolic = match &settings.analyses {
-        Some(analyses) => analyses.hessians.get_or_make((pattern.clone(), options.method), analyze)?,
-        None => analyze()?,
-    };
+    let symbolic = settings.analyses.hessians.get_or_make((pattern.clone(), options.method), analyze)?;
     device.set_alarm(&settings.alarm);
     device.reset(1)?;
-    let (factor, values, scalars) = (
-        device.factor(&symbolic, None)?,
-        device.vector_from(&values)?,
-        device.vector_from(&[SLACK / 4.0, 0.0, 0.0, 0.0])?,
-    );
-    let outcome = device.refactor(factor, Refactor { values, floor: scalars.at(0), counts: scalars.slice(1..4) });
+    let (factor, values) = (device.factor(&symbolic, None)?, device.vector_from(&values)?);
+    let (floor, counts) = (device.vector_from(&[SLACK / 4.0])?.at(0), device.vector(3)?);
+    let outcome = device.refactor(factor, Refactor { values, floor, counts });
     // After the alarm either method ends at once.
-    Ok(unless_stopped(outcome.map_err(Into::into))?.is_none()
-        || device.download(scalars.slice(1..4))? == [diagonal.len() as f64, 0.0, 0.0])
+    let was_stopped = unless_stopped(outcome.map_err(Into::into))?.is_none();
+    Ok(was_stopped || device.download(counts)? == [diagonal.len() as f64, 0.0, 0.0])
 }

@@ -1,169 +1,190 @@
 //! The main loop.
 
 use pivotless_backend_api::Device;
-use pivotless_model::QuadraticProgram;
 
-use super::Task;
-use super::measure::Measures;
-use super::member::{Ending, Member};
-use super::scaling::Scaling;
-use super::workspace::Workspace;
-use crate::batch::{active, narrow, only};
-use crate::error::unless_stopped;
+use super::member::{Inspection, Member, Stage};
+use super::workspace::{Workspace, structure};
+use super::{Start, Task};
+use crate::batch::{Batch, active, active_with};
+use crate::iterate::Lengths;
 use crate::kkt::{Kkt, Shifts};
-use crate::{Monitor, Progress, Result, Settings, Statistics, Status};
+use crate::{Monitor, Result, Run, Settings};
 
+// All of these are measured.
 const MAX_CORRECTORS: usize = 5;
-/// A step whose equations are this many times less exact than was asked is solved again with larger shifts.
-const TOLERATED_ERROR: f64 = 1e2;
+/// A step this long needs no corrector, and one that is this many times less exact than asked is dropped.
+const LONG_ENOUGH: f64 = 0.9;
+const CORRECTOR_ERROR: f64 = 10.0;
+/// Another corrector follows one that added this much to the sum of the two lengths.
+const REQUIRED_GAIN: f64 = 2.0 * 0.05 * super::step::AIMED_GAIN;
 
-pub(super) fn run(
-    device: &mut dyn Device,
-    tasks: &[Task],
-    settings: &Settings,
-    monitor: &mut Monitor,
-) -> Result<(Vec<Ending>, Statistics)> {
-    let programs: &[&QuadraticProgram] = &tasks.iter().map(|task| task.program).collect::<Vec<_>>();
-    device.reset(programs.len())?;
-    let scalings: Vec<Scaling> = programs.iter().map(|program| Scaling::new(program)).collect();
-    let members =
-        tasks.iter().zip(&scalings).map(|(task, scaling)| Member::new(task.program, scaling, task.test)).collect();
-    let finish = |members: Vec<Member>| members.into_iter().map(|member| member.finish(settings)).collect();
-    let (work, structure) = Workspace::new(device, programs, &scalings)?;
-    let Some(kkt) = unless_stopped(Kkt::new(device, (structure, work.system), Vec::new(), settings))? else {
-        return Ok((finish(members), Statistics::default()));
-    };
-    let correctors = correctors(&kkt.statistics(), work.system.size() + work.system.jacobian_values.len / 8);
-    let mut method = Method { work, kkt, members, settings };
-
-    let has_start = unless_stopped(method.start(device, tasks))?.is_some();
-    while has_start && narrow(device, method.members.iter().map(|member| member.status))? {
-        let measures = method.work.measure(device)?;
-        method.judge(device, &measures, monitor)?;
-        if narrow(device, method.members.iter().map(|member| member.status))?
-            && unless_stopped(method.find_step(device))?.is_some()
-        {
-            method.work.recentre(device, &mut method.kkt, correctors)?;
-            method.advance(device)?;
-        }
-    }
-    Ok((finish(method.members), method.kkt.statistics()))
-}
-
-/// The dearer a factorization is next to a solve, the more correctors pay.
-fn correctors(statistics: &Statistics, size: usize) -> usize {
-    let (flops, nonzeros) =
-        statistics.factor.map_or((0.0, 0.0), |factor| (factor.cost.flops, factor.cost.nonzeros as f64));
-    let ratio = (flops / 4e10 + nonzeros * 4e-9) / (nonzeros * 1e-9 + size as f64 * 4e-8);
-    ((1.0 + (1.0 + ratio).log2()) as usize).min(MAX_CORRECTORS)
-}
-
-struct Method<'a> {
+/// The method on a batch. Its point and its factor stay valid after [`run`](Self::run).
+pub(super) struct Method<'a> {
     work: Workspace,
     kkt: Kkt,
     members: Vec<Member<'a>>,
-    settings: &'a Settings,
+    /// The most centrality correctors in one iteration.
+    correctors: usize,
 }
 
-impl Method<'_> {
+impl<'a> Batch for Method<'a> {
+    type Member = Member<'a>;
+
+    fn members(&self) -> &[Member<'a>] {
+        &self.members
+    }
+}
+
+impl<'a> Method<'a> {
+    pub fn new(device: &mut dyn Device, tasks: &[Task<'a>], settings: &'a Settings) -> Result<Self> {
+        device.reset(tasks.len())?;
+        let members: Vec<_> =
+            tasks.iter().enumerate().map(|(place, &task)| Member::new(place, task, settings)).collect();
+        let structure = structure(tasks[0].program);
+        let work = Workspace::new(device, &structure, &members)?;
+        let kkt = Kkt::new(device, structure, work.system, Vec::new(), settings)?;
+        Ok(Self { correctors: correctors(&kkt, &work), work, kkt, members })
+    }
+
+    pub fn run(&mut self, device: &mut dyn Device, monitor: &mut Monitor) -> Result<()> {
+        self.start(device)?;
+        loop {
+            self.for_those(device, Member::is_running, |this, device| this.judge(device, monitor))?;
+            if !self.narrow(device, Member::is_running)? {
+                return Ok(());
+            }
+            self.predict_and_correct(device)?;
+            self.improve_centrality(device)?;
+            self.advance(device)?;
+        }
+    }
+
+    pub fn finish(self) -> Run {
+        Run { answers: self.members.into_iter().map(Member::finish).collect(), statistics: self.kkt.statistics() }
+    }
+
     fn shifts(&self, device: &dyn Device) -> Vec<Shifts> {
         self.members.iter().map(|member| member.shifts(device.info().precision)).collect()
     }
 
-    fn start(&mut self, device: &mut dyn Device, tasks: &[Task]) -> Result<()> {
-        let (shifts, is_warm) = (self.shifts(device), |member: usize| tasks[member].start.is_some());
-        only(device, |member| !is_warm(member), |device| self.work.start(device, &mut self.kkt, &shifts))?;
-        only(device, is_warm, |device| {
-            let (mut points, len) = (Vec::new(), self.work.point.newton.len + self.work.point.v.len);
-            for (index, (task, member)) in tasks.iter().zip(&self.members).enumerate() {
-                points.extend(task.start.into_iter().flat_map(|start| member.scaling.scale(task.program, start)));
-                points.resize((index + 1) * len, 0.0);
+    fn start(&mut self, device: &mut dyn Device) -> Result<()> {
+        let (shifts, is_cold) = (self.shifts(device), |member: &Member| matches!(member.task.start, Start::Cold));
+        self.for_those(device, is_cold, |this, device| this.work.start_cold(device, &mut this.kkt, &shifts))?;
+        self.for_those(device, |member| !is_cold(member), |this, device| this.work.start_warm(device, &this.members))?;
+        Ok(())
+    }
+
+    /// Measures the point, and ends the members that have an answer or may not go on.
+    fn judge(&mut self, device: &mut dyn Device, monitor: &mut Monitor) -> Result<()> {
+        let measures = self.work.measure(device)?;
+        active_with(device, &mut self.members, &measures)
+            .for_each(|(member, measures)| member.review(measures, monitor));
+        self.for_those(device, |member| member.inspection != Inspection::None, Self::inspect).map(drop)
+    }
+
+    fn inspect(&mut self, device: &mut dyn Device) -> Result<()> {
+        let points = self.work.points(device)?;
+        let needs_steps = active(device, &mut self.members).any(|member| member.inspection == Inspection::PointAndRays);
+        let steps = if needs_steps { self.work.steps(device)? } else { vec![Default::default(); points.len()] };
+        for (member, (point, step)) in active_with(device, &mut self.members, points.into_iter().zip(steps)) {
+            member.inspect(point, step);
+        }
+        Ok(())
+    }
+
+    /// Factors, and solves for Mehrotra's step. A member whose factorization breaks down repeats that with larger shifts.
+    fn predict_and_correct(&mut self, device: &mut dyn Device) -> Result<()> {
+        let precision = device.info().precision;
+        self.work.controls.write(device, self.members.iter().map(|member| member.controls(precision)))?;
+        self.work.linearize(device)?;
+        self.members.iter_mut().for_each(Member::begin_step);
+        self.while_any(
+            device,
+            |member| member.stage == Stage::NeedsFactor,
+            |this, device| {
+                let shifts = this.shifts(device);
+                let pivots = this.kkt.refactor(device, &shifts)?;
+                this.work.predict(device, &mut this.kkt)?;
+                let errors = this.work.correct(device, &mut this.kkt)?;
+                for (member, (pivots, error)) in active_with(device, &mut this.members, pivots.into_iter().zip(errors))
+                {
+                    log::debug!("{pivots:?}, error {error:.1e}");
+                    member.judge_step(pivots, error);
+                }
+                Ok(())
+            },
+        )
+    }
+
+    /// Adds Gondzio's correctors to the step while they lengthen it.
+    fn improve_centrality(&mut self, device: &mut dyn Device) -> Result<()> {
+        let longest = self.work.scalars.longest.read(device)?;
+        for (member, longest) in active_with(device, &mut self.members, longest) {
+            (member.longest, member.stage) = (longest, stage_at(longest));
+        }
+        self.work.keep_rows(device)?;
+        for _ in 0..self.correctors {
+            if !self.for_those(device, |member| member.stage == Stage::Short, Self::try_corrector)? {
+                break;
             }
-            self.work.start_warm(device, &points)
+            self.keep_correctors(device)?;
+        }
+        Ok(())
+    }
+
+    fn try_corrector(&mut self, device: &mut dyn Device) -> Result<()> {
+        let errors = self.work.correct_centrality(device, &mut self.kkt)?;
+        let lengths = self.work.scalars.trial_longest.read(device)?;
+        for (member, (error, trial)) in active_with(device, &mut self.members, errors.into_iter().zip(lengths)) {
+            member.gain = (trial.primal - member.longest.primal) + (trial.dual - member.longest.dual);
+            member.stage = if error <= CORRECTOR_ERROR && member.gain > 0.0 { Stage::Lengthened } else { Stage::Ready };
+            member.longest = trial;
+        }
+        Ok(())
+    }
+
+    fn keep_correctors(&mut self, device: &mut dyn Device) -> Result<()> {
+        let is_lengthened = |member: &Member| member.stage == Stage::Lengthened;
+        let is_for_all = active(device, &mut self.members).all(|member| is_lengthened(member));
+        self.for_those(device, is_lengthened, |Self { work, members, .. }, device| {
+            match is_for_all {
+                true => std::mem::swap(&mut work.step, &mut work.trial),
+                false => device.copy(work.trial.all, work.step.all)?,
+            }
+            for member in active(device, members) {
+                member.stage = if member.gain >= REQUIRED_GAIN { stage_at(member.longest) } else { Stage::Ready };
+            }
+            Ok(device.copy(work.scalars.trial_longest.vector(), work.scalars.longest.vector())?)
         })
         .map(drop)
     }
 
-    /// Ends the members that have an answer or may not go on.
-    fn judge(&mut self, device: &mut dyn Device, measures: &[Measures], monitor: &mut Monitor) -> Result<()> {
-        let mut wanted = Vec::new();
-        for index in active(device) {
-            let (member, measures) = (&mut self.members[index], &measures[index]);
-            let (objective, residuals) = measures.estimate(member.scaling.objective, member.program.offset);
-            let barrier = measures.complementarity / member.scaling.units.len().max(1) as f64;
-            let (iteration, steps) = (member.iterations, member.steps);
-            let stop = Progress { member: index, iteration, objective, residuals, barrier, steps }.show(monitor);
-            log::debug!("{measures:.1?}");
-            let limit = stop.or(member.limit(measures, &residuals, self.settings));
-            let (close, diverges) = (Member::is_close(&residuals, self.settings), member.diverges(measures));
-            if close || diverges || limit.is_some() {
-                wanted.push((index, limit, diverges || limit == Some(Status::NumericalError)));
-            }
-        }
-        if wanted.is_empty() {
-            return Ok(());
-        }
-        let points = self.work.points(device)?;
-        let steps = if wanted.iter().any(|&(_, _, rays)| rays) { self.work.steps(device)? } else { Vec::new() };
-        for (index, limit, rays) in wanted {
-            let member = &mut self.members[index];
-            member.test_point(points[index].clone(), self.settings);
-            if rays {
-                member.test_rays(points[index].clone(), self.settings);
-                member.test_rays(steps[index].clone(), self.settings);
-            }
-            member.status = member.status.or(limit);
-        }
-        Ok(())
-    }
-
-    /// Factors and solves for the corrected step, with larger shifts for each member until that succeeds.
-    fn find_step(&mut self, device: &mut dyn Device) -> Result<()> {
-        let precision = device.info().precision;
-        device
-            .write(self.work.controls.0, self.members.iter().map(|member| member.controls(precision).into_array()))?;
-        self.work.linearize(device)?;
-        let mut pending = vec![true; self.members.len()];
-        self.members.iter_mut().for_each(Member::lower_shifts);
-        loop {
-            let (shifts, chosen) = (self.shifts(device), pending.clone());
-            let attempt = only(
-                device,
-                |member| chosen[member],
-                |device| {
-                    let pivots = self.kkt.refactor(device, &shifts)?;
-                    let first = self.work.predict(device, &mut self.kkt)?;
-                    let errors = self.work.correct(device, &mut self.kkt)?;
-                    log::debug!(
-                        "{:?} {:?} errors {:.1e} {:.1e} solves {}",
-                        shifts[0],
-                        pivots[0],
-                        first[0],
-                        errors[0],
-                        self.kkt.statistics().solves
-                    );
-                    for index in active(device) {
-                        let broken = pivots[index].replaced > 0
-                            || pivots[index].excess_negative != Some(0)
-                            || !errors[index].is_finite();
-                        pending[index] =
-                            errors[index] > TOLERATED_ERROR && broken && self.members[index].raise_shifts();
-                    }
-                    Ok(())
-                },
-            )?;
-            if attempt.is_none() {
-                return Ok(());
-            }
-        }
-    }
-
     fn advance(&mut self, device: &mut dyn Device) -> Result<()> {
-        let steps = self.work.advance(device)?;
-        for index in active(device) {
-            self.members[index].steps = steps[index];
-            self.members[index].iterations += 1;
+        let lengths = self.work.advance(device)?;
+        for (member, Lengths { primal, dual }) in active_with(device, &mut self.members, lengths) {
+            member.record.steps = [primal, dual];
+            member.record.iterations += 1;
         }
         Ok(())
     }
+}
+
+fn stage_at(longest: Lengths) -> Stage {
+    if longest.primal.min(longest.dual) < LONG_ENOUGH { Stage::Short } else { Stage::Ready }
+}
+
+/// The dearer a factorization is next to a solve, the more correctors pay. The times are those measured on a CPU, so
+/// that all devices take the same path.
+fn correctors(kkt: &Kkt, work: &Workspace) -> usize {
+    const FLOP_RATE: f64 = 4e10;
+    const FACTOR_ENTRY_SECONDS: f64 = 4e-9;
+    const SOLVE_ENTRY_SECONDS: f64 = 1e-9;
+    /// For the vector work of a solve, in which this many of the Jacobian's entries count as one unknown.
+    const UNKNOWN_SECONDS: f64 = 4e-8;
+    const ENTRIES_PER_UNKNOWN: usize = 8;
+    let cost = kkt.statistics().factor.map(|factor| factor.cost).unwrap_or_default();
+    let unknowns = work.system.size() + work.system.jacobian_values.len / ENTRIES_PER_UNKNOWN;
+    let factor = cost.flops / FLOP_RATE + cost.nonzeros as f64 * FACTOR_ENTRY_SECONDS;
+    let solve = cost.nonzeros as f64 * SOLVE_ENTRY_SECONDS + unknowns as f64 * UNKNOWN_SECONDS;
+    (1 + (1.0 + factor / solve).log2() as usize).min(MAX_CORRECTORS)
 }

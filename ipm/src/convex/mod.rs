@@ -1,65 +1,76 @@
-//! Linear and convex quadratic programs: Mehrotra's predictor-corrector with Gondzio's correctors.
+//! Linear and convex quadratic programs, with `f(x) = cᵀx + ½ xᵀQx` and `c(x) = A x`.
 //!
-//! Each step solves a proximal subproblem centred at the present point, so regularization slows a step a little but
-//! biases no answer.
+//! The method is the predictor-corrector of Mehrotra (1992), with the centrality correctors of Gondzio (1996). It starts
+//! infeasible: `t` is a variable of its own, so even the bounds hold only in the limit. Each step is that of a proximal
+//! subproblem centred at the present point (Friedlander and Orban 2012),
+//!
+//! ```text
+//! [ Q + Σ + ρ   Jᵀ ] [dv]   [ −r_d + dz0_l − dz0_u ]
+//! [     J      −ρ  ] [ λ] = [        −r_p          ]
+//! ```
+//!
+//! so the regularization `ρ` slows a step a little, and biases no answer.
 
-mod auxiliary;
+pub mod auxiliary;
 mod convexity;
 mod measure;
 mod member;
 mod method;
-mod rescue;
 mod scaling;
+mod stalls;
 mod start;
 mod step;
 mod warm;
 mod workspace;
 
-use pivotless_backend_api::Device;
-use pivotless_model::{Point, QuadraticProgram, Residuals};
+use pivotless_backend_api::{Device, DeviceInfo};
+use pivotless_model::{Assessment, Point, QuadraticProgram};
 
-use crate::{Error, Monitor, Result, Settings, Solution, Statistics};
+use crate::error::unless_stopped;
+use crate::{Error, Monitor, Result, Run, Settings, Statistics};
 pub use convexity::is_convex;
+use member::Member;
 pub use member::ray_tolerance;
+use method::Method;
 
-/// Judges a point by the user's program, which a reduced one may stand for: its residuals, and its local error.
-pub type Test<'a> = dyn Fn(&Point) -> (Residuals, f64) + 'a;
+/// Judges a point by the user's program, which a reduced one may stand for.
+pub type Test<'a> = dyn Fn(&Point) -> Assessment + 'a;
 
 /// One member of a batch.
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
     /// What is solved.
     pub program: &'a QuadraticProgram,
-    /// The solution of a similar program.
-    pub start: Option<&'a Point>,
-    /// What stands in for the program's own test.
-    pub test: Option<&'a Test<'a>>,
+    /// Where the method starts.
+    pub start: Start<'a>,
+    /// What decides whether a point is optimal.
+    pub test: &'a Test<'a>,
 }
 
-impl<'a> From<&'a QuadraticProgram> for Task<'a> {
-    fn from(program: &'a QuadraticProgram) -> Self {
-        Self { program, start: None, test: None }
-    }
+/// Where the method starts.
+#[derive(Clone, Copy)]
+pub enum Start<'a> {
+    /// At a point of its own choice.
+    Cold,
+    /// Near the solution of a similar program.
+    Warm(&'a Point),
 }
 
-/// Solves a batch of programs whose matrices have one pattern. It frees whatever the device held.
-pub fn solve(
-    device: &mut dyn Device,
-    tasks: &[Task],
-    settings: &Settings,
-    monitor: &mut Monitor,
-) -> Result<(Vec<Solution>, Statistics)> {
-    let Some(first) = tasks.first() else { return Ok(Default::default()) };
-    for task in tasks {
-        task.program.validate()?;
-        if !task.program.has_pattern_of(first.program) {
-            return Err(Error::Unsuitable("the problems of a batch must have one pattern".into()));
-        }
+/// Orders a program's KKT matrix on the host, for later runs to find in the settings' analyses.
+pub fn analyze(device: &DeviceInfo, program: &QuadraticProgram, settings: &Settings) -> Result<Statistics> {
+    crate::kkt::analyze(device, &workspace::structure(program), settings).map(|(_, statistics)| statistics)
+}
+
+/// Runs the method once on valid programs whose matrices have one pattern. It frees whatever the device held.
+pub fn solve(device: &mut dyn Device, tasks: &[Task], settings: &Settings, monitor: &mut Monitor) -> Result<Run> {
+    let Some(first) = tasks.first() else { return Ok(Run::default()) };
+    if !tasks[1..].iter().all(|task| task.program.has_pattern_of(first.program)) {
+        return Err(Error::Unsuitable("the problems of a batch must have one pattern".into()));
     }
-    let (endings, statistics) = method::run(device, tasks, settings, monitor)?;
-    let form = statistics.factor.map(|factor| factor.form);
-    let mut rescue = rescue::Rescue { device, settings, monitor, statistics, form };
-    let solutions = tasks.iter().zip(endings).enumerate();
-    let solutions = solutions.map(|(member, (&task, ending))| rescue.settle(member, task, ending));
-    Ok((solutions.collect::<Result<_>>()?, rescue.statistics))
+    let Some(mut method) = unless_stopped(Method::new(device, tasks, settings))? else {
+        let answers = tasks.iter().enumerate().map(|(place, &task)| Member::new(place, task, settings).finish());
+        return Ok(Run { answers: answers.collect(), statistics: Statistics::default() });
+    };
+    unless_stopped(method.run(device, monitor))?;
+    Ok(method.finish())
 }

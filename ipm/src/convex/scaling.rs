@@ -1,4 +1,12 @@
 //! The units in which the method sees a program.
+//!
+//! Each column has a unit `d`, with `v = d ṽ`, and the objective is multiplied by `σ`. So the scaled data are
+//!
+//! ```text
+//! Ã_ij = A_ij d_j / d_i,   c̃_j = σ c_j d_j,   Q̃_ij = σ Q_ij d_i d_j,   and the duals are   ỹ_i = σ y_i d_i.
+//! ```
+//!
+//! Equilibration settles the ratios of the units. The geometric means of the sides and of the costs settle the rest.
 
 use pivotless_model::{Point, QuadraticProgram};
 
@@ -28,8 +36,8 @@ impl Scaling {
         let size = power_of_two(size);
         units.iter_mut().for_each(|unit| *unit *= size);
         let costs = program.cost.iter().zip(&units).map(|(cost, unit)| cost * unit);
-        let curvatures = program.hessian.iter().map(|(value, (i, j))| value * units[i as usize] * units[j as usize]);
-        let objective = program.sense.sign() / power_of_two(typical(costs.chain(curvatures)).unwrap_or(1.0));
+        let hessian = program.hessian.iter().map(|(value, (i, j))| value * units[i as usize] * units[j as usize]);
+        let objective = program.sense.sign() / power_of_two(typical(costs.chain(hessian)).unwrap_or(1.0));
         Self { units, objective }
     }
 

@@ -1,21 +1,49 @@
-//! Mehrotra's starting point, for any kind of bounds.
+//! Mehrotra's starting point (Nocedal and Wright 2006, section 14.2), for any kind of bounds.
+//!
+//! With `v₀` the point within the bounds that is nearest to zero, it solves two least-squares problems with one factor:
+//!
+//! ```text
+//! minimize ‖v − v₀‖ subject to A x = s,      minimize ‖c + Q x − Jᵀy‖.
+//! ```
+//!
+//! That gives `t` and `z` of any sign. All `t` are shifted by one amount and all `z` by another, first until they are
+//! positive, and then by `½ tᵀz / Σ z` and `½ tᵀz / Σ t`, which balances their products.
 
 use pivotless_backend_api::Device;
 
 use super::workspace::Workspace;
 use crate::Result;
-use crate::barrier::halves;
-use crate::kkt::{Kkt, Request, Shifts};
+use crate::bounds::halves;
+use crate::kkt::{Effort, Kkt, Shifts};
+use crate::scalars::scalars;
 
-/// Every slack and multiplier starts at least this far from zero.
+/// The first shift, over the most negative entry, as Mehrotra has it.
+const OVERSHOOT: f64 = 1.5;
+// The rest are measured.
+/// Every `t` and `z` starts at least this far from zero.
 const MARGIN: f64 = 1e-2;
-/// The least-squares problems need no accuracy, and dependent rows must not upset them.
+/// The least-squares problems need little accuracy, and dependent rows must not upset them.
+const ACCURACY: f64 = 1e-3;
 const ROW_REGULARIZATION: f64 = 1e-6;
 /// A side this many times farther than the point is large says nothing about the problem's scale.
 const FAR: f64 = 1e3;
 
+scalars! {
+    Sums {
+        /// How negative a `t` and a `z` get, and the largest `|v|`.
+        t_deficit,
+        z_deficit,
+        size,
+        /// Over the sides that are not far: `tᵀz`, `Σ t`, `Σ z`, and their number.
+        products,
+        t_sum,
+        z_sum,
+        near_count,
+    }
+}
+
 impl Workspace {
-    pub fn start(&self, device: &mut dyn Device, kkt: &mut Kkt, shifts: &[Shifts]) -> Result<()> {
+    pub fn start_cold(&self, device: &mut dyn Device, kkt: &mut Kkt, shifts: &[Shifts]) -> Result<()> {
         self.least_squares(device, kkt, shifts)?;
         self.enter_interior(device)
     }
@@ -29,7 +57,7 @@ impl Workspace {
             let ([lower, upper], [has_lower, has_upper]) =
                 (k.loads(halves(self.bounds.values)), k.loads(halves(self.bounds.present)));
             let nearest = has_lower * lower.max(0.0) + has_upper * upper.min(0.0);
-            k.store(point.v, k.load(self.bounds.moves).select(nearest, lower));
+            k.store(point.v, k.load(self.bounds.unfixed).select(nearest, lower));
             k.store(column_diagonal, 1.0);
             k.store(column_rhs, 0.0);
         })?;
@@ -38,15 +66,15 @@ impl Workspace {
             k.store(row_diagonal, ROW_REGULARIZATION);
             k.store(row_rhs, k.load(self.system.parts(point.newton)[1]) - k.load(self.system.parts(self.residual)[2]));
         })?;
-        device.map(self.weights.len, |k| k.store(self.weights, 1e3))?;
+        device.map(self.weights.len, |k| k.store(self.weights, 1.0 / ACCURACY))?;
         kkt.refactor(device, shifts)?;
-        let request = Request::new(self.rhs, self.weights, step.newton, 1);
+        let request = self.request(step, Effort::checked(1));
         kkt.solve(device, request)?;
 
         device.map(columns, |k| k.store(point.v, k.load(point.v) + k.load(step.v)))?;
         self.multiply(device)?;
         device.map(columns, |k| {
-            k.store(column_rhs, k.load(self.bounds.moves) * (k.load(self.cost) + k.load(self.curvature)))
+            k.store(column_rhs, k.load(self.bounds.unfixed) * (k.load(self.cost) + k.load(self.qx)))
         })?;
         device.map(self.system.m, |k| k.store(row_rhs, 0.0))?;
         kkt.solve(device, request)?;
@@ -57,12 +85,12 @@ impl Workspace {
     /// Shifts all slacks by one amount and all multipliers by another, so that their products are balanced.
     fn enter_interior(&self, device: &mut dyn Device) -> Result<()> {
         let (point, columns) = (&self.point, self.point.v.len);
-        let [t_deficit, z_deficit, size, products, t_sum, z_sum, near_count] = self.scalars.scalars();
+        let Sums { t_deficit, z_deficit, size, products, t_sum, z_sum, near_count } = Sums::new_on(device)?;
         device.map(columns, |k| {
             let (v, present) = (k.load(point.v), k.loads(halves(self.bounds.present)));
-            let reduced =
-                (k.load(self.cost) + k.load(self.curvature) - k.load(self.prices)) / (present[0] + present[1]).max(1.0);
-            let (distances, duals) = (self.bounds.distances(k, v), [reduced, -reduced]);
+            let reduced_cost =
+                (k.load(self.cost) + k.load(self.qx) - k.load(self.jty)) / (present[0] + present[1]).max(1.0);
+            let (distances, duals) = (self.bounds.distances(k, v), [reduced_cost, -reduced_cost]);
             let [t, z] = [distances, duals].map(|values| [0, 1].map(|side| present[side] * values[side]));
             for side in 0..2 {
                 k.store(halves(point.t)[side], t[side]);
@@ -75,8 +103,8 @@ impl Workspace {
 
         device.map(point.t.len, |k| {
             let near = k.load(self.bounds.present) * k.load(point.t).le(FAR * (1.0 + k.scalar(size)));
-            let t = k.load(point.t) + (1.5 * k.scalar(t_deficit) + MARGIN);
-            let z = k.load(point.z) + (1.5 * k.scalar(z_deficit) + MARGIN);
+            let t = k.load(point.t) + (OVERSHOOT * k.scalar(t_deficit) + MARGIN);
+            let z = k.load(point.z) + (OVERSHOOT * k.scalar(z_deficit) + MARGIN);
             k.store(point.t, t);
             k.store(point.z, near * z);
             k.sum(products, near * t * z);
@@ -90,6 +118,7 @@ impl Workspace {
             let (present, near) = (k.load(self.bounds.present), k.load(point.z));
             let t = k.load(point.t) + 0.5 * products / z_sum;
             k.store(point.t, present.select(t, 1.0));
+            // A far side gets the multiplier that makes its product twice the mean.
             k.store(
                 point.z,
                 present.select(near.select(near + 0.5 * products / t_sum, 2.0 * products / count / t), 0.0),

@@ -1,250 +1,239 @@
-//! One step: the predictor, Mehrotra's corrector, Gondzio's correctors, and the step lengths.
+//! One step. Each part solves the Newton system for a change `r` of every side's product `t z`:
+//!
+//! ```text
+//! predictor              r = −t z
+//! Mehrotra's corrector   r = σ μ − t z − dt_aff dz_aff,   with σ = (μ_aff / μ)³
+//! Gondzio's corrector    r = what would bring (t + α̃ dt)(z + α̃ dz) to within a factor of σ μ, for a longer α̃
+//! ```
+//!
+//! Here `μ` is the mean product, and `μ_aff` that after the longest predictor step (Nocedal and Wright 2006, section
+//! 14.2; Gondzio 1996). The first two also remove the residuals. The third is added to the step so far.
 
-use pivotless_backend_api::{Builder, Device, Expr, Scalar};
+use pivotless_backend_api::{Builder, Device, Expr, Scalar, Vector};
 
-use super::measure::Measures;
 use super::workspace::Workspace;
 use crate::Result;
-use crate::barrier::{Iterate, halves, reach};
-use crate::batch::{active, only};
-use crate::kkt::{Kkt, Request};
+use crate::bounds::halves;
+use crate::iterate::{Iterate, Lengths, SideStep, step_to_boundary};
+use crate::kkt::{Effort, Kkt};
 
+/// Correctors push products to within this factor of the target (Gondzio's `β_min` and `β_max`).
+const CENTRALITY: f64 = 10.0;
+// The rest are measured.
 /// The share of the present residuals, and of the complementarity, that a step's equations may be wrong by.
 const RESIDUAL_ACCURACY: f64 = 1e-2;
 const GAP_ACCURACY: f64 = 1e-1;
-/// For the affine step, the corrected step, and a further corrector: the most GMRES directions, and whether it is rough.
-const EFFORTS: [(usize, bool); 3] = [(1, true), (20, false), (4, true)];
-/// The least share of the complementarity that a step aims at.
+/// Keeps that share of the complementarity finite where all values, or all duals, are zero.
+const LEAST_SIZE: f64 = 1e-8;
+const PREDICTOR_EFFORT: Effort = Effort::rough(1);
+const CORRECTOR_EFFORT: Effort = Effort::checked(20);
+const CENTRALITY_EFFORT: Effort = Effort::rough(4);
+/// The least `σ`.
 const MIN_CENTRING: f64 = 1e-6;
 /// A step leaves each product this share of the mean, but each factor between these shares of itself.
 const KEPT_PRODUCT: f64 = 0.1;
-const KEPT: [f64; 2] = [1e-6, 0.1];
-/// A step this long needs no corrector, and one that is this many times less exact than asked is dropped.
-const LONG_ENOUGH: f64 = 0.9;
-const CORRECTOR_ERROR: f64 = 10.0;
-/// A corrector aims at a step half as long again, plus this. Another follows if it gains this share of that.
-const AIMED_GAIN: f64 = 0.1;
-const REQUIRED_GAIN: f64 = 0.05;
-/// Correctors push products of slack and multiplier to within this factor of the target.
-const CENTRALITY: f64 = 10.0;
+const MIN_KEPT: f64 = 1e-6;
+const MAX_KEPT: f64 = 0.1;
+/// A centrality corrector aims at `α̃ = AIMED_GROWTH α + AIMED_GAIN`.
+const AIMED_GROWTH: f64 = 1.5;
+pub(super) const AIMED_GAIN: f64 = 0.1;
 
 /// The scalars of a step.
-struct Scalars {
-    /// The longest primal and dual steps along `step`, and along `trial`.
-    lengths: [Scalar; 2],
-    trial_lengths: [Scalar; 2],
+#[derive(Clone, Copy)]
+pub(super) struct StepScalars {
+    /// The longest lengths that keep `t` and `z` positive, along `step` and along `trial`.
+    pub longest: Lengths<Scalar>,
+    pub trial_longest: Lengths<Scalar>,
+    /// The lengths that leave each product its share, and those that are taken.
+    interior: Lengths<Scalar>,
+    taken: Lengths<Scalar>,
     /// `Σ t z` after the longest steps.
     products: Scalar,
-    /// The product that the corrector aims at.
+    /// `σ μ`
     target: Scalar,
-    /// The step lengths that are taken.
-    taken: [Scalar; 2],
+}
+
+impl StepScalars {
+    pub fn new_on(device: &mut dyn Device) -> pivotless_backend_api::Result<Self> {
+        let [products, target] = device.vector(2)?.scalars();
+        let mut lengths = || Lengths::new_on(device);
+        Ok(Self {
+            longest: lengths()?,
+            trial_longest: lengths()?,
+            interior: lengths()?,
+            taken: lengths()?,
+            products,
+            target,
+        })
+    }
 }
 
 impl Workspace {
-    fn step_scalars(&self) -> Scalars {
-        let [a, b, c, d, products, target, e, f] = self.scalars.scalars();
-        Scalars { lengths: [a, b], trial_lengths: [c, d], products, target, taken: [e, f] }
-    }
-
-    /// Sets the Newton system's diagonal, and how exactly it must be solved.
+    /// Sets the Newton system's diagonal, `Σ + ρ` and `ρ`, and how exactly it must be solved.
     pub fn linearize(&self, device: &mut dyn Device) -> Result<()> {
-        let (point, columns, measures) = (&self.point, self.point.v.len, Measures::on(self.measures));
+        let (point, columns, measures) = (&self.point, self.point.v.len, self.measures);
         let ((column_diagonal, row_diagonal), (column_weights, row_weights)) =
             (self.system.diagonal.split(columns), self.weights.split(columns));
 
         let tiny = 1.0 / device.info().precision.large();
         // An equation's error becomes the next residual. It should be small next to the present one, or else move
-        // the objective little next to the complementarity.
-        let weight = |k: &Builder, weights, norm: Scalar, partner, partners: Scalar| {
+        // the objective little next to the complementarity. In the objective it is multiplied by its `partner`.
+        let weight = |k: &Builder, weights: Vector, norm: Scalar, partner: Vector, partners: Scalar| {
             let mean = k.scalar(partners) / k.scalar(self.sides);
-            let barrier = k.scalar(measures.complementarity) / k.scalar(self.sides);
+            let mu = k.scalar(measures.complementarity) / k.scalar(self.sides);
             let allowed = (RESIDUAL_ACCURACY * k.scalar(norm))
-                .max(GAP_ACCURACY * barrier / (k.load(partner).abs() + mean + 1e-8));
+                .max(GAP_ACCURACY * mu / (k.load(partner).abs() + mean + LEAST_SIZE));
             k.store(weights, 1.0 / allowed.max(tiny));
         };
         device.map(columns, |k| {
-            k.store(column_diagonal, point.curvature(k) + k.scalar(self.controls.1.regularization));
+            k.store(column_diagonal, point.sigma(k) + k.scalar(self.controls.regularization));
             weight(k, column_weights, measures.dual_norm, point.v, measures.values);
         })?;
         Ok(device.map(self.system.m, |k| {
-            k.store(row_diagonal, k.scalar(self.controls.1.regularization));
+            k.store(row_diagonal, k.scalar(self.controls.regularization));
             weight(k, row_weights, measures.primal_norm, point.y, measures.duals);
         })?)
     }
 
-    /// Leaves the affine step in `trial`. Returns each member's error in solving for it.
-    pub fn predict(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Vec<f64>> {
-        let (point, scalars) = (&self.point, self.step_scalars());
+    /// Leaves the predictor, which is also called the affine step, in `trial`.
+    pub fn predict(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<()> {
+        let point = &self.point;
         device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
-        self.aim(device, &self.trial, |k, side| -k.load(halves(point.t)[side]) * k.load(halves(point.z)[side]))?;
-        self.solve(device, kkt, (&self.trial, scalars.trial_lengths), None, EFFORTS[0])
+        self.set_rhs(device, &self.trial, |k, side| -k.load(halves(point.t)[side]) * k.load(halves(point.z)[side]))?;
+        kkt.solve(device, self.request(&self.trial, PREDICTOR_EFFORT))?;
+        self.complete(device, &self.trial, self.scalars.trial_longest, None)
     }
 
-    /// Turns the affine step into a centred one in `step`. Returns each member's error in solving for it.
+    /// Leaves Mehrotra's step in `step`. Returns each member's error in solving for it.
     pub fn correct(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Vec<f64>> {
-        let (point, affine, scalars) = (&self.point, &self.trial, self.step_scalars());
-        self.sum_products(device, affine, scalars.trial_lengths)?;
+        let (point, affine, scalars) = (&self.point, &self.trial, self.scalars);
+        self.sum_products(device, affine, scalars.trial_longest)?;
         device.map(1, |k| {
-            let now = k.scalar(Measures::on(self.measures).complementarity);
+            let now = k.scalar(self.measures.complementarity);
             let ratio = now.select(k.scalar(scalars.products) / now, 0.0).min(1.0);
-
             k.store(scalars.target.vector(), (ratio * ratio * ratio).max(MIN_CENTRING) * now / k.scalar(self.sides));
         })?;
-        self.aim(device, &self.step, |k, side| {
+        self.set_rhs(device, &self.step, |k, side| {
             let [t, z, dt, dz, present] =
                 k.loads([point.t, point.z, affine.t, affine.z, self.bounds.present].map(|v| halves(v)[side]));
             present * k.scalar(scalars.target) - t * z - dt * dz
         })?;
-        self.solve(device, kkt, (&self.step, scalars.lengths), None, EFFORTS[1])
+        let errors = kkt.solve(device, self.request(&self.step, CORRECTOR_EFFORT))?;
+        self.complete(device, &self.step, scalars.longest, None).map(|()| errors)
     }
 
-    /// Adds correctors to `step` while they lengthen it.
-    pub fn recentre(&mut self, device: &mut dyn Device, kkt: &mut Kkt, correctors: usize) -> Result<()> {
-        let scalars = self.step_scalars();
-        let mut lengths: Vec<[f64; 2]> =
-            if correctors > 0 { device.read(self.scalars.slice(0..2))? } else { return Ok(()) };
-        let mut going: Vec<bool> = lengths.iter().map(|[primal, dual]| primal.min(*dual) < LONG_ENOUGH).collect();
-        device.map(self.system.m, |k| k.store(self.system.parts(self.rhs)[2], 0.0))?;
-        for _ in 0..correctors {
-            let tried = only(
-                device,
-                |member| going[member],
-                |device| {
-                    self.aim_at_outliers(device)?;
-                    let errors =
-                        self.solve(device, kkt, (&self.trial, scalars.trial_lengths), Some(&self.step), EFFORTS[2])?;
-                    Ok((errors, device.read::<2>(self.scalars.slice(2..4))?))
-                },
-            )?;
-            let Some((errors, trial)) = tried else { break };
-            let gain = |member: usize| (0..2).map(|side| trial[member][side] - lengths[member][side]).sum::<f64>();
-            let keep: Vec<bool> = (0..going.len())
-                .map(|member| going[member] && errors[member] <= CORRECTOR_ERROR && gain(member) > 0.0)
-                .collect();
-            going = (0..going.len())
-                .map(|member| {
-                    keep[member]
-                        && gain(member) >= 2.0 * REQUIRED_GAIN * AIMED_GAIN
-                        && trial[member][0].min(trial[member][1]) < LONG_ENOUGH
-                })
-                .collect();
-            if active(device).into_iter().all(|member| keep[member]) {
-                std::mem::swap(&mut self.step, &mut self.trial);
-            } else {
-                only(device, |member| keep[member], |device| Ok(device.copy(self.trial.all, self.step.all)?))?;
-            }
-            only(
-                device,
-                |member| keep[member],
-                |device| Ok(device.copy(self.scalars.slice(2..4), self.scalars.slice(0..2))?),
-            )?;
-            lengths = trial;
-        }
-        Ok(())
+    /// Clears the rows' right-hand side, since the step so far already removes their residual.
+    pub fn keep_rows(&self, device: &mut dyn Device) -> Result<()> {
+        Ok(device.map(self.system.m, |k| k.store(self.system.parts(self.rhs)[2], 0.0))?)
     }
 
-    /// Moves the point, stopping short of the boundary by Mehrotra's rule. Returns the step lengths.
-    pub fn advance(&self, device: &mut dyn Device) -> Result<Vec<[f64; 2]>> {
-        let (point, step, scalars) = (&self.point, &self.step, self.step_scalars());
-        self.sum_products(device, step, scalars.lengths)?;
+    /// Leaves `step` plus one of Gondzio's correctors in `trial`. Returns each member's error in solving for it.
+    pub fn correct_centrality(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Vec<f64>> {
+        let (point, step, scalars) = (&self.point, &self.step, self.scalars);
+        device.map(point.v.len, |k| {
+            let [primal, dual] =
+                self.tied(k, scalars.longest).map(|alpha| (AIMED_GROWTH * alpha + AIMED_GAIN).min(1.0));
+            let (low, high) = (k.scalar(scalars.target) / CENTRALITY, k.scalar(scalars.target) * CENTRALITY);
+            let dz0 = [0, 1].map(|side| {
+                let [t, z, dt, dz, present] =
+                    k.loads([point.t, point.z, step.t, step.z, self.bounds.present].map(|v| halves(v)[side]));
+                let product = (t + primal * dt) * (z + dual * dz);
+                let dz0 = present * (product.max(low).min(high) - product).max(-high) / t;
+                k.store(halves(self.trial.z)[side], dz0);
+                dz0
+            });
+            k.store(self.rhs.slice(0..point.v.len), dz0[0] - dz0[1]);
+        })?;
+        let errors = kkt.solve(device, self.request(&self.trial, CENTRALITY_EFFORT))?;
+        self.complete(device, &self.trial, scalars.trial_longest, Some(step)).map(|()| errors)
+    }
 
+    /// Moves the point, and returns the lengths. As in Mehrotra's rule, the entry that blocks the step stops where its
+    /// product is a share of the mean.
+    pub fn advance(&self, device: &mut dyn Device) -> Result<Vec<Lengths>> {
+        let (point, step, StepScalars { longest, interior, taken, products, .. }) =
+            (&self.point, &self.step, self.scalars);
+        self.sum_products(device, step, longest)?;
         device.map(point.t.len, |k| {
-            let ([t, z, dt, dz], [primal, dual]) =
-                (k.loads([point.t, point.z, step.t, step.z]), self.lengths(k, scalars.lengths));
-            let product = KEPT_PRODUCT * k.scalar(scalars.products) / k.scalar(self.sides);
-            for (length, value, change, partner) in
-                [(scalars.taken[0], t, dt, z + dual * dz), (scalars.taken[1], z, dz, t + primal * dt)]
+            let ([t, z, dt, dz], [primal, dual]) = (k.loads([point.t, point.z, step.t, step.z]), self.tied(k, longest));
+            let product = KEPT_PRODUCT * k.scalar(products) / k.scalar(self.sides);
+            for (alpha, value, change, partner) in
+                [(interior.primal, t, dt, z + dual * dz), (interior.dual, z, dz, t + primal * dt)]
             {
-                let kept = partner.select(product / partner, value).min(KEPT[1] * value).max(KEPT[0] * value);
-                k.min(length, reach(value - kept, change));
+                let kept = partner.select(product / partner, value).min(MAX_KEPT * value).max(MIN_KEPT * value);
+                k.min(alpha, step_to_boundary(value - kept, change));
             }
         })?;
         device.map(1, |k| {
-            (0..2).for_each(|side| k.store(scalars.lengths[side].vector(), self.lengths(k, scalars.taken)[side]))
+            let [primal, dual] = self.tied(k, interior);
+            k.store(taken.primal.vector(), primal);
+            k.store(taken.dual.vector(), dual);
         })?;
-        point.advance(device, step, scalars.lengths)?;
-        Ok(device.read(self.scalars.slice(0..2))?)
+        point.advance(device, step, taken)?;
+        Ok(taken.read(device)?)
     }
 
     /// A Hessian ties the dual residual to the primal step, so both then have one length, unless that would be short.
-    fn lengths<'k>(&self, k: &'k Builder, lengths: [Scalar; 2]) -> [Expr<'k>; 2] {
-        let [primal, dual] = lengths.map(|length| k.scalar(length));
+    fn tied<'k>(&self, k: &'k Builder, lengths: Lengths<Scalar>) -> [Expr<'k>; 2] {
+        let (primal, dual) = (k.scalar(lengths.primal), k.scalar(lengths.dual));
         if self.system.hessian.is_none() {
             return [primal, dual];
         }
         let common = primal.min(dual);
-        [primal, dual].map(|own| common.lt(k.scalar(self.controls.1.short_step)).select(own, common))
+        [primal, dual].map(|own| common.lt(k.scalar(self.controls.short_step)).select(own, common))
     }
 
-    fn sum_products(&self, device: &mut dyn Device, step: &Iterate, lengths: [Scalar; 2]) -> Result<()> {
+    /// `products = Σ (t + α_primal dt)(z + α_dual dz)`
+    fn sum_products(&self, device: &mut dyn Device, step: &Iterate, lengths: Lengths<Scalar>) -> Result<()> {
         Ok(device.map(self.point.t.len, |k| {
             let ([t, z, dt, dz], [primal, dual]) =
-                (k.loads([self.point.t, self.point.z, step.t, step.z]), self.lengths(k, lengths));
-            k.sum(self.step_scalars().products, ((t + primal * dt) * (z + dual * dz)).max(0.0));
+                (k.loads([self.point.t, self.point.z, step.t, step.z]), self.tied(k, lengths));
+            k.sum(self.scalars.products, ((t + primal * dt) * (z + dual * dz)).max(0.0));
         })?)
     }
 
-    /// Sets the right-hand side of a step that removes the residuals and changes each side's product by `change`.
-    /// Leaves in `step.z` what the multipliers change by if `v` stays.
-    fn aim(&self, device: &mut dyn Device, step: &Iterate, change: impl Fn(&Builder, usize) -> Expr<'_>) -> Result<()> {
+    /// Sets the columns' right-hand side, `−r_d + dz0_l − dz0_u`. Leaves `dz0 = (r − z r_t) / t` in `step.z`.
+    fn set_rhs(&self, device: &mut dyn Device, step: &Iterate, r: impl Fn(&Builder, usize) -> Expr<'_>) -> Result<()> {
         let columns = self.point.v.len;
         Ok(device.map(columns, |k| {
-            let pulls = [0, 1].map(|side| {
-                let [t, z, gap] = k.loads([self.point.t, self.point.z, self.gaps].map(|vector| halves(vector)[side]));
-                let pull = (change(k, side) - z * gap) / t;
-                k.store(halves(step.z)[side], pull);
-                pull
+            let dz0 = [0, 1].map(|side| {
+                let [t, z, rt] = k.loads([self.point.t, self.point.z, self.side_residual].map(|v| halves(v)[side]));
+                let dz0 = (r(k, side) - z * rt) / t;
+                k.store(halves(step.z)[side], dz0);
+                dz0
             });
-            k.store(self.rhs.slice(0..columns), k.load(self.residual.slice(0..columns)) + pulls[0] - pulls[1]);
+            k.store(self.rhs.slice(0..columns), k.load(self.residual.slice(0..columns)) + dz0[0] - dz0[1]);
         })?)
     }
 
-    /// Like `aim`, for an addition to `step` that moves the products which would block a longer step.
-    fn aim_at_outliers(&self, device: &mut dyn Device) -> Result<()> {
-        let (point, step, scalars) = (&self.point, &self.step, self.step_scalars());
-        Ok(device.map(point.v.len, |k| {
-            let [primal, dual] = self.lengths(k, scalars.lengths).map(|length| (1.5 * length + AIMED_GAIN).min(1.0));
-            let (low, high) = (k.scalar(scalars.target) / CENTRALITY, k.scalar(scalars.target) * CENTRALITY);
-            let pulls = [0, 1].map(|side| {
-                let [t, z, dt, dz, present] =
-                    k.loads([point.t, point.z, step.t, step.z, self.bounds.present].map(|v| halves(v)[side]));
-                let product = (t + primal * dt) * (z + dual * dz);
-                let pull = present * (product.max(low).min(high) - product).max(-high) / t;
-                k.store(halves(self.trial.z)[side], pull);
-                pull
-            });
-            k.store(self.rhs.slice(0..point.v.len), pulls[0] - pulls[1]);
-        })?)
-    }
-
-    /// Solves for a step that was aimed, adds `base` to it, and finds its longest lengths.
-    fn solve(
+    /// Recovers `dt` and `dz` from the Newton system's solution, and finds the longest lengths. A step of its own also
+    /// removes `r_t`; one that corrects a `base` has that added instead.
+    fn complete(
         &self,
         device: &mut dyn Device,
-        kkt: &mut Kkt,
-        (step, lengths): (&Iterate, [Scalar; 2]),
+        step: &Iterate,
+        longest: Lengths<Scalar>,
         base: Option<&Iterate>,
-        (effort, is_rough): (usize, bool),
-    ) -> Result<Vec<f64>> {
-        let errors =
-            kkt.solve(device, Request { is_rough, ..Request::new(self.rhs, self.weights, step.newton, effort) })?;
+    ) -> Result<()> {
         device.map(step.v.len, |k| {
             let steps = self.point.side_steps(k, &self.bounds, step.v, k.loads(halves(step.z)));
-            let reaches = [0, 1].map(|side| {
-                let (load, [dt, dz]) = (|vector| k.load(halves(vector)[side]), steps[side]);
-                let (t, z) = (load(self.point.t), load(self.point.z));
-                let (dt, dz) =
-                    (dt + load(base.map_or(self.gaps, |base| base.t)), base.map_or(dz, |base| dz + load(base.z)));
+            let [lower, upper] = [0, 1].map(|side| {
+                let (load, SideStep { dt, dz }) = (|vector| k.load(halves(vector)[side]), steps[side]);
+                let dt = dt + load(base.map_or(self.side_residual, |base| base.t));
+                let dz = base.map_or(dz, |base| dz + load(base.z));
                 k.store(halves(step.t)[side], dt);
                 k.store(halves(step.z)[side], dz);
-                [reach(t, dt), reach(z, dz)]
+                Lengths {
+                    primal: step_to_boundary(load(self.point.t), dt),
+                    dual: step_to_boundary(load(self.point.z), dz),
+                }
             });
-            (0..2).for_each(|kind| k.min(lengths[kind], reaches[0][kind].min(reaches[1][kind])));
+            k.min(longest.primal, lower.primal.min(upper.primal));
+            k.min(longest.dual, lower.dual.min(upper.dual));
         })?;
         if let Some(base) = base {
             device.map(step.newton.len, |k| k.store(step.newton, k.load(step.newton) + k.load(base.newton)))?;
         }
-        Ok(errors)
+        Ok(())
     }
 }

@@ -4,17 +4,20 @@ use pivotless_backend_api::{Device, Result, Scalar, Vector};
 use pivotless_model::{Point, QuadraticProgram};
 
 use super::measure::Measures;
+use super::member::Member;
 use super::scaling::Scaling;
-use crate::barrier::{Bounds, Iterate, halves};
-use crate::kkt::{Structure, System};
+use super::step::StepScalars;
+use crate::bounds::{Bounds, halves};
+use crate::iterate::Iterate;
+use crate::kkt::{Compressed, Convexity, Effort, Request, Structure, System};
 use crate::scalars::scalars;
 
 scalars! {
     /// What the host has decided for a member.
     Controls {
-        /// The proximal term.
+        /// The proximal term `ρ`.
         regularization,
-        /// The step length below which a QP's primal and dual steps part.
+        /// A QP's primal and dual steps have one length, unless that would be below this.
         short_step,
     }
 }
@@ -22,82 +25,78 @@ scalars! {
 pub(super) struct Workspace {
     pub system: System,
     pub bounds: Bounds,
-    /// For each variable and slack: its cost, and its unit in the user's problem.
+    /// For each column: its cost, and its unit in the user's problem.
     pub cost: Vector,
     pub units: Vector,
     pub point: Iterate,
+    /// The step that will be taken, and another: the affine one, or that step with one more corrector.
     pub step: Iterate,
     pub trial: Iterate,
-    /// `Q x`, then `Aᵀ y`, for each variable and slack.
-    pub curvature: Vector,
-    pub prices: Vector,
-    /// The size of each row's terms.
-    pub sizes: Vector,
-    /// Minus the dual residual, then minus the primal residual.
+    /// For each column: `Q x` and `Jᵀy`.
+    pub qx: Vector,
+    pub jty: Vector,
+    /// `|A| |x|`
+    pub row_sizes: Vector,
+    /// `−r_d`, then `−r_p`.
     pub residual: Vector,
-    /// For each side, its distance from `v` less its slack.
-    pub gaps: Vector,
+    /// `r_t`, for each side.
+    pub side_residual: Vector,
+    /// The Newton system's right-hand side, and the weight of each equation's error.
     pub rhs: Vector,
     pub weights: Vector,
-    pub measures: Vector,
     /// The number of sides that are present, and at least 1.
     pub sides: Scalar,
-    pub controls: (Vector, Controls<Scalar>),
-    /// For the sums and step lengths within a step.
-    pub scalars: Vector,
+    pub measures: Measures<Scalar>,
+    pub controls: Controls<Scalar>,
+    pub scalars: StepScalars,
+}
+
+pub(super) fn structure(program: &QuadraticProgram) -> Structure {
+    let (by_rows, hessian) = (program.matrix.to_csr(), &program.hessian);
+    Structure::new(
+        Compressed { starts: &by_rows.proper_indptr(), indices: by_rows.indices() },
+        Compressed { starts: &hessian.proper_indptr(), indices: hessian.indices() },
+        program.bounds.iter().chain(program.rows.iter()),
+        Convexity::Convex,
+    )
 }
 
 impl Workspace {
-    pub fn new(
-        device: &mut dyn Device,
-        programs: &[&QuadraticProgram],
-        scalings: &[Scaling],
-    ) -> Result<(Self, Structure)> {
-        let (first, by_rows) = (programs[0], programs[0].matrix.to_csr());
-        let jacobian = (&*by_rows.proper_indptr(), by_rows.indices());
-        let hessian = (&*first.hessian.proper_indptr(), first.hessian.indices());
-        let structure = Structure::new(jacobian, hessian, first.bounds.iter().chain(first.rows.iter()), None);
+    pub fn new(device: &mut dyn Device, structure: &Structure, members: &[Member]) -> Result<Self> {
         let (n, m) = (structure.n(), structure.m());
         let bounds = Bounds::new(device, n + m)?;
-        let [cost, units, curvature, prices] = device.vectors(n + m)?;
+        let [cost, units, qx, jty] = device.vectors(n + m)?;
         let [residual, rhs, weights] = device.vectors(n + 2 * m)?;
-        let controls = device.vector(Controls::COUNT)?;
         let workspace = Self {
-            system: System::new(device, &structure, bounds.moves)?,
+            system: System::new(device, structure, bounds.unfixed)?,
             bounds,
             cost,
             units,
             point: Iterate::new(device, n, m)?,
             step: Iterate::new(device, n, m)?,
             trial: Iterate::new(device, n, m)?,
-            curvature,
-            prices,
-            sizes: device.vector(m)?,
+            qx,
+            jty,
+            row_sizes: device.vector(m)?,
             residual,
-            gaps: device.vector(2 * (n + m))?,
+            side_residual: device.vector(2 * (n + m))?,
             rhs,
             weights,
-            measures: device.vector(Measures::COUNT)?,
             sides: device.vector(1)?.at(0),
-            controls: (controls, Controls::on(controls)),
-            scalars: device.vector(8)?,
+            measures: Measures::new_on(device)?,
+            controls: Controls::new_on(device)?,
+            scalars: StepScalars::new_on(device)?,
         };
-        workspace.load(device, &structure, programs, scalings)?;
-        Ok((workspace, structure))
+        workspace.load(device, structure, members)?;
+        Ok(workspace)
     }
 
-    fn load(
-        &self,
-        device: &mut dyn Device,
-        structure: &Structure,
-        programs: &[&QuadraticProgram],
-        scalings: &[Scaling],
-    ) -> Result<()> {
-        let (n, members) = (structure.n(), programs.iter().zip(scalings));
+    fn load(&self, device: &mut dyn Device, structure: &Structure, members: &[Member]) -> Result<()> {
         let (mut jacobian, mut hessian, mut cost, mut all_units) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         // On the device, units serve only to estimate the final test.
-        let large = device.info().precision.large();
-        for (program, Scaling { units, objective }) in members.clone() {
+        let (n, large) = (structure.n(), device.info().precision.large());
+        for member in members {
+            let (program, Scaling { units, objective }) = (member.task.program, &member.scaling);
             let first = jacobian.len();
             jacobian.resize(first + program.matrix.nnz(), 0.0);
             for ((column, link), value) in structure.columns.pairs().zip(program.matrix.data()) {
@@ -116,19 +115,23 @@ impl Workspace {
         device.upload(self.units, &all_units)?;
         self.system.refresh_jacobian(device)?;
         self.system.refresh_hessian(device)?;
-        let sides = self.bounds.load(device, members.map(|(program, scaling)| scaling.sides(program)))?;
+        let sides = self.bounds.load(device, members.iter().map(|member| member.scaling.sides(member.task.program)))?;
         device.write(self.sides.vector(), sides.into_iter().map(|count| [count.max(1) as f64]))
     }
 
-    /// Each member's scaled point, as of the last measurement.
+    /// The Newton system with the present right-hand side and weights, to be solved into `step`.
+    pub fn request(&self, step: &Iterate, effort: Effort) -> Request {
+        Request { rhs: self.rhs, weights: self.weights, solution: step.newton, effort }
+    }
+
+    /// Each member's scaled point, as of the last measurement. A fixed variable's dual is its reduced cost.
     pub fn points(&self, device: &mut dyn Device) -> Result<Vec<Point>> {
         let (n, duals) = (self.system.n, self.rhs.slice(0..self.system.n));
         let variables = |vector: Vector| vector.slice(0..n);
         device.map(n, |k| {
             let [lower, upper] = k.loads(halves(self.point.z).map(variables));
-            let [moves, cost, curvature, price] =
-                k.loads([self.bounds.moves, self.cost, self.curvature, self.prices].map(variables));
-            k.store(duals, moves.select(lower - upper, cost + curvature - price));
+            let [unfixed, cost, qx, jty] = k.loads([self.bounds.unfixed, self.cost, self.qx, self.jty].map(variables));
+            k.store(duals, unfixed.select(lower - upper, cost + qx - jty));
         })?;
         self.point.download(device, duals)
     }

@@ -1,4 +1,12 @@
 //! The pattern of the matrix that is factored, and the maps that assemble it.
+//!
+//! After scaling, each eliminated unknown `e` has the pivot ±1. So an entry of the Schur complement is
+//!
+//! ```text
+//! S_ij = K_ij ∓ Σ_e K_ie K_ej,
+//! ```
+//!
+//! in which both factors of each product are entries of the Jacobian. The maps list `K_ij` and those pairs once.
 
 use std::ops::Range;
 

@@ -1,17 +1,27 @@
 //! Chooses a form by its estimated cost, and analyzes it.
+//!
+//! A form costs its factorization, plus the products that condensing sums. The forms are ordered one after the other,
+//! the smallest matrix first, for as long as an ordering is cheap next to what it could save.
+
+use std::sync::Arc;
 
 use pivotless_backend_api::Alarm;
 use pivotless_sparse_ldl::{Method, Options, Ordering, Symbolic, Target};
 
-use super::Structure;
 use super::assembly::Reduced;
-use super::form::{Elimination, Form};
+use super::cancel::order;
+use super::form::{BarePivots, Elimination, Form};
 use super::pairs::pairs;
-use super::patience::order;
+use super::{Convexity, Structure};
 use crate::{Error, Result, Settings};
 
 /// The most products that assembly may sum, which take 8 bytes each.
 const MAX_PRODUCTS: usize = 1 << 28;
+// The rest are measured.
+/// A form with more products than this for each entry of the system is not considered.
+const MAX_PRODUCTS_PER_ENTRY: usize = 40;
+/// About this many products fall on one entry of a condensed matrix.
+const PRODUCTS_PER_NEW_ENTRY: usize = 4;
 /// Seconds for one product in assembly, and for each entry to order a pattern.
 const PRODUCT_SECONDS: f64 = 1.5e-9;
 const ORDERING_SECONDS: f64 = 1e-7;
@@ -19,6 +29,13 @@ const ORDERING_SECONDS: f64 = 1e-7;
 const SEARCH_BUDGET: f64 = 1.0;
 /// The augmented form needs more refinement than the others, which its cost does not show.
 const AUGMENTED_PENALTY: f64 = 1.5;
+
+/// A form with its ordering.
+#[derive(Debug)]
+pub(crate) struct Analysis {
+    pub(super) elimination: Elimination,
+    pub(super) symbolic: Arc<Symbolic>,
+}
 
 struct Candidate {
     elimination: Elimination,
@@ -30,9 +47,9 @@ struct Candidate {
 impl Candidate {
     fn new(structure: &Structure, elimination: Elimination, options: &Options, alarm: &Alarm) -> Result<Self> {
         let (reduced, mut options) = (Reduced::new(structure, &elimination), options.clone());
-        if let Some(entries) = structure.nonconvex.as_ref() {
+        if let Convexity::Nonconvex { jacobian } = &structure.convexity {
             let place = |(variable, row): (usize, usize)| (reduced.position[variable], reduced.position[row]);
-            options.pairs = pairs(structure, &elimination, entries).into_iter().map(place).collect();
+            options.pairs = pairs(structure, &elimination, jacobian).into_iter().map(place).collect();
         }
         let (pattern, copy) = (reduced.pattern()?, options.clone());
         let ordering = order(pattern.entries(), alarm, move || Ordering::first(pattern, &copy))?;
@@ -50,23 +67,24 @@ pub(super) fn analyze(
     Settings { form, alarm, .. }: &Settings,
     method: Method,
     target: Target,
-) -> Result<(Elimination, Symbolic)> {
+) -> Result<Analysis> {
     let mut options = Options::default();
     (options.method, options.target) = (method, target);
     let best = match *form {
         Some(form) => Candidate::new(structure, requested(structure, form)?, &options, alarm)?,
-        None if structure.nonconvex.is_some() => {
+        None if !structure.is_convex() => {
             Candidate::new(structure, Elimination::short_inequalities(structure), &options, alarm)?
         }
         None => cheapest(structure, &options, alarm)?,
     };
     let Candidate { elimination, ordering, options, .. } = best;
     let symbolic = order(ordering.pattern().entries(), alarm, move || ordering.improve(&options).map(Symbolic::new))?;
-    Ok((elimination, symbolic))
+    Ok(Analysis { elimination, symbolic: Arc::new(symbolic) })
 }
 
 fn requested(structure: &Structure, form: Form) -> Result<Elimination> {
-    let elimination = Elimination::new(structure, form, form == Form::Dual);
+    let bare = if form == Form::Dual { BarePivots::Kept } else { BarePivots::Eliminated };
+    let elimination = Elimination::new(structure, form, bare);
     if form == Form::Dual && structure.off_diagonal().next().is_some() && !elimination.condenses(structure) {
         return Err(Error::Unsuitable(
             "the dual form inverts the Hessian, which takes a diagonal and positive one; here that holds for no variable, so use the augmented or primal form".into(),
@@ -88,35 +106,30 @@ fn cheapest(structure: &Structure, options: &Options, alarm: &Alarm) -> Result<C
         search.target = Target::Cpu;
     }
     let entries = structure.rows.items().len() + structure.hessian.items().len() + structure.n() + structure.m();
-    let mut forms: Vec<(usize, Elimination)> = [Form::Dual, Form::Primal]
-        .map(|form| Elimination::new(structure, form, true))
+    let elimination = |form| Elimination::new(structure, form, BarePivots::Kept);
+    let mut forms: Vec<Elimination> = [Form::Dual, Form::Primal]
+        .map(elimination)
         .into_iter()
-        .filter(|elimination| elimination.condenses(structure))
-        .map(|elimination| (elimination.products(structure), elimination))
-        .filter(|&(products, _)| products <= MAX_PRODUCTS.min(40 * entries))
+        .filter(|form| form.condenses(structure))
+        .filter(|form| form.products(structure) <= MAX_PRODUCTS.min(MAX_PRODUCTS_PER_ENTRY * entries))
         .collect();
-    // Cautious condensing may leave most of the matrix as it is.
-    let size = |(products, elimination): &(usize, Elimination)| {
-        let lists = structure.columns.iter().chain(structure.rows.iter());
-        let flags = elimination.eliminated[..structure.n()]
-            .iter()
-            .chain(&elimination.eliminated[structure.n() + structure.m()..]);
-        let removed: usize = lists.zip(flags).filter(|(_, flag)| **flag).map(|(list, _)| list.len() + 1).sum();
-        products / 4 + entries - removed
+    // A form that keeps its bare pivots may leave most of the matrix as it is.
+    let size = |form: &Elimination| {
+        let removed: usize = form.condensed(structure).map(|length| length + 1).sum();
+        form.products(structure) / PRODUCTS_PER_NEW_ENTRY + entries - removed
     };
     forms.sort_by_key(size);
-    forms.push((0, Elimination::new(structure, Form::Augmented, true)));
+    forms.push(elimination(Form::Augmented));
 
-    let mut best = Candidate::new(structure, forms.remove(0).1, &search, alarm)?;
+    let mut best = Candidate::new(structure, forms.remove(0), &search, alarm)?;
     for form in forms {
         let worth_ordering = ORDERING_SECONDS * size(&form) as f64 <= SEARCH_BUDGET * best.seconds();
-        if worth_ordering && PRODUCT_SECONDS * (form.0 as f64) < best.seconds() {
-            let candidate = Candidate::new(structure, form.1, &search, alarm)?;
+        if worth_ordering && PRODUCT_SECONDS * (form.products(structure) as f64) < best.seconds() {
+            let candidate = Candidate::new(structure, form, &search, alarm)?;
             log::debug!(
-                "{:?} {:.2e} against {:?} {:.2e}",
+                "{:?} takes {:.2e} s against {:.2e} s",
                 candidate.elimination.form,
                 candidate.seconds(),
-                best.elimination.form,
                 best.seconds()
             );
             if candidate.seconds() < best.seconds() {

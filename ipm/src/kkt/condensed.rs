@@ -1,17 +1,24 @@
-//! The preconditioner: the system scaled, shifted, condensed and factored.
+//! The preconditioner `M`: the system scaled, shifted, condensed and factored.
 //!
-//! Scaling makes every eliminated pivot ±1 and no other entry larger than 1. Shifts and the pivot floor are then
-//! relative to each row's own size, which a floor alone could not be.
+//! With the eliminated unknowns first, the scaled system `S K S` has the blocks `[P B; Bᵀ C]`, where `P` is diagonal.
+//! What is factored is its Schur complement, with a static shift `δ` that has the sign of each pivot:
+//!
+//! ```text
+//! L D Lᵀ = C + δ − Bᵀ P⁻¹ B.
+//! ```
+//!
+//! `S` makes every entry of `P` ±1 and no other entry larger than 1. Shifts and the pivot floor are then relative to
+//! each row's own size, which a floor alone could not be.
 
-use std::sync::Arc;
-
-use pivotless_backend_api::{Device, Factor, Fold, Indices, Operand, Refactor, Result, SegmentedFold, Vector};
-use pivotless_sparse_ldl::{NONE, Symbolic};
+use pivotless_backend_api::{Device, Factor, Fold, Indices, Operand, Refactor, Result, Scalar, SegmentedFold, Vector};
+use pivotless_sparse_ldl::NONE;
 
 use super::assembly::{Pool, Reduced};
-use super::form::{Elimination, Form};
+use super::choice::Analysis;
+use super::form::Form;
 use super::{Structure, System};
-use crate::matrix::{Rows, owners};
+use crate::matrix::owners;
+use crate::scalars::scalars;
 
 /// The pivots of a factorization.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,14 +28,39 @@ pub(crate) struct Pivots {
     pub replaced: usize,
 }
 
-/// The perturbations that only the factorization has, for refinement to remove.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Shifts {
-    /// For pivots that may come before those that would make them large.
-    pub unstable: f64,
-    /// For sums of squares, which only rounding makes indefinite.
-    pub rounding: f64,
-    pub floor: f64,
+impl Pivots {
+    /// Whether they are those of a minimum. Totals count only if none was replaced.
+    pub fn are_right(self) -> bool {
+        self.excess_negative == Some(0) && self.replaced == 0
+    }
+}
+
+scalars! {
+    /// The perturbations that only the factorization has, for refinement to remove.
+    Shifts {
+        /// For pivots that may come before those that would make them large.
+        unstable,
+        /// For sums of squares, which only rounding makes indefinite.
+        rounding,
+        /// A smaller pivot is replaced.
+        floor,
+    }
+}
+
+impl Shifts {
+    /// The rounding of a sum of squares, in epsilons. Measured.
+    const ROUNDINGS: f64 = 4.0;
+
+    /// `raise` multiplies the shift for rounding and the floor, which is half of that shift.
+    pub fn new(unstable: f64, epsilon: f64, raise: f64) -> Self {
+        let rounding = Self::ROUNDINGS * epsilon * raise;
+        Self { unstable, rounding, floor: rounding / 2.0 }
+    }
+}
+
+scalars! {
+    /// As [`Refactor`] counts pivots.
+    Counts { positive, negative, replaced }
 }
 
 pub(super) struct Condensed {
@@ -44,9 +76,12 @@ pub(super) struct Condensed {
     inverse: Vector,
     /// A solve uses only the first.
     scratch: [Vector; 2],
-    pool: (Vector, Pool),
+    /// The scaled system's values, and where each kind lies among them.
+    pool: Vector,
+    layout: Pool,
     /// The column and row of each Hessian entry.
-    ends: [Indices; 2],
+    hessian_columns: Indices,
+    hessian_rows: Indices,
     plain: Indices,
     products: Option<SegmentedFold>,
     /// Where rows are eliminated, the place of each variable's diagonal entry among the values.
@@ -54,27 +89,28 @@ pub(super) struct Condensed {
     values: Vector,
 
     /// The kept variables and slacks, and the kept rows, each counted from the first of its kind.
-    kept: [Indices; 2],
+    kept_columns: Indices,
+    kept_rows: Indices,
     position: Indices,
     /// The reduced system's vector, then a zero that eliminated unknowns read.
     reduced: Vector,
-    shifts: Vector,
-    counts: Vector,
+    shifts: Shifts<Scalar>,
+    counts: Counts<Scalar>,
     pub factor: Factor,
 }
 
 impl Condensed {
     pub fn new(
         device: &mut dyn Device,
-        (structure, system): (&Structure, System),
-        elimination: &Elimination,
-        symbolic: &Arc<Symbolic>,
+        structure: &Structure,
+        system: System,
+        Analysis { elimination, symbolic }: &Analysis,
     ) -> Result<Self> {
         let (n, first_row, flags) = (system.n, system.n + system.m, &elimination.eliminated);
         let (reduced, pool) = (Reduced::new(structure, elimination), Pool::new(structure));
         let primal = reduced.kept.partition_point(|&unknown| (unknown as usize) < first_row);
         let positive: Vec<bool> = (0..reduced.kept.len()).map(|place| place < primal).collect();
-        let factor = device.factor(symbolic, structure.nonconvex.is_none().then_some(&positive))?;
+        let factor = device.factor(symbolic, structure.is_convex().then_some(&positive))?;
 
         let maps = reduced.maps(symbolic.pattern(), elimination.products(structure));
         let (pool_values, values) = (device.vector(pool.zero + 1)?, device.vector(maps.plain.len())?);
@@ -105,63 +141,68 @@ impl Condensed {
             scale,
             inverse,
             scratch: [first, second],
-            pool: (pool_values, pool),
-            ends: [owners(device, &structure.hessian)?, device.indices(&hessian_rows)?],
+            pool: pool_values,
+            layout: pool,
+            hessian_columns: owners(device, &structure.hessian)?,
+            hessian_rows: device.indices(&hessian_rows)?,
             plain: device.indices(&maps.plain)?,
             products,
             diagonal_entries: drops_rows.then(|| device.indices(&diagonal().collect::<Vec<_>>())).transpose()?,
             values,
-            kept: [device.indices(&reduced.kept[..primal])?, device.indices(&kept_rows)?],
+            kept_columns: device.indices(&reduced.kept[..primal])?,
+            kept_rows: device.indices(&kept_rows)?,
             position: device.indices(&reduced.position.iter().map(padded).collect::<Vec<_>>())?,
             reduced: device.vector(reduced.kept.len() + 1)?,
-            shifts: device.vector(3)?,
-            counts: device.vector(3)?,
+            shifts: Shifts::new_on(device)?,
+            counts: Counts::new_on(device)?,
             factor,
         })
     }
 
     /// Factors the system as it now is. `shifts` has an entry for each member.
     pub fn refactor(&self, device: &mut dyn Device, shifts: &[Shifts]) -> Result<Vec<Pivots>> {
-        device.write(self.shifts, shifts.iter().map(|shift| [shift.unstable, shift.rounding, shift.floor]))?;
+        self.shifts.write(device, shifts.iter().copied())?;
         self.scale_columns(device)?;
         self.scale_rows(device)?;
         self.assemble(device)?;
-        device
-            .refactor(self.factor, Refactor { values: self.values, floor: self.shifts.at(2), counts: self.counts })?;
-        let (rows, size) = (self.kept[1].len as f64, self.reduced.len as f64 - 1.0);
-        let pivots = |[positive, negative, replaced]: [f64; 3]| Pivots {
+        device.refactor(
+            self.factor,
+            Refactor { values: self.values, floor: self.shifts.floor, counts: self.counts.vector() },
+        )?;
+        let (rows, size) = (self.kept_rows.len as f64, self.reduced.len as f64 - 1.0);
+        let pivots = |Counts { positive, negative, replaced }: Counts| Pivots {
             excess_negative: (positive + negative == size).then_some((negative - rows) as isize),
             replaced: replaced as usize,
         };
-        Ok(device.read(self.counts)?.into_iter().map(pivots).collect())
+        Ok(self.counts.read(device)?.into_iter().map(pivots).collect())
     }
 
     /// The vectors that only assembly uses.
     pub fn spare(&self) -> [Vector; 2] {
-        [self.pool.0.slice(0..self.pool.1.zero), self.scratch[1]]
+        [self.pool.slice(0..self.layout.zero), self.scratch[1]]
     }
 
     fn pool(&self, part: impl FnOnce(&Pool) -> &std::ops::Range<usize>) -> Vector {
-        self.pool.0.slice(part(&self.pool.1).clone())
+        self.pool.slice(part(&self.layout).clone())
     }
 
     /// Leaves the scales of kept columns in the first scratch vector, and of eliminated ones in the second.
     fn scale_columns(&self, device: &mut dyn Device) -> Result<()> {
-        let (system, count) = (&self.system, self.system.moves.len);
+        let (system, count) = (&self.system, self.system.unfixed.len);
         let columns = |vector: Vector| vector.slice(0..count);
         let tiny = 1.0 / device.info().precision.large();
         device.map(count, |k| {
-            let [moves, eliminated] = k.loads([system.moves, columns(self.eliminated)]);
+            let [unfixed, eliminated] = k.loads([system.unfixed, columns(self.eliminated)]);
             let pivot = k.load(columns(system.diagonal)) + k.load(system.hessian_diagonal);
             // A kept column's other entries are about 1, since the problem was equilibrated.
-            let inverse = moves / pivot.abs().max(eliminated.select(tiny, 1.0));
+            let inverse = unfixed / pivot.abs().max(eliminated.select(tiny, 1.0));
             let scale = inverse.sqrt();
             k.store(columns(self.scale), scale);
             k.store(columns(self.inverse), eliminated * inverse);
             k.store(columns(self.scratch[0]), scale - eliminated * scale);
             k.store(columns(self.scratch[1]), eliminated * scale);
-            let scaled = pivot * inverse + k.scalar(self.shifts.at(0));
-            k.store(columns(self.pool(|pool| &pool.diagonal)), moves.select(scaled, 1.0));
+            let scaled = pivot * inverse + k.scalar(self.shifts.unstable);
+            k.store(columns(self.pool(|pool| &pool.diagonal)), unfixed.select(scaled, 1.0));
         })
     }
 
@@ -186,10 +227,10 @@ impl Condensed {
             let empty = size.le(tiny);
             let eliminated = k.load(rows(self.eliminated));
             // An inequality that is eliminated has a pivot of its own, and adds squares only.
-            let is_safe = eliminated * k.load(system.moves.split(system.n).1);
+            let is_safe = eliminated * k.load(system.unfixed.split(system.n).1);
             let pivot = own
-                + is_safe.select(0.0, k.scalar(self.shifts.at(0)) * kept)
-                + k.scalar(self.shifts.at(1)) * size
+                + is_safe.select(0.0, k.scalar(self.shifts.unstable) * kept)
+                + k.scalar(self.shifts.rounding) * size
                 + empty;
             let inverse = 1.0 / eliminated.select(pivot, size + empty);
             let scale = inverse.sqrt();
@@ -202,29 +243,32 @@ impl Condensed {
 
     fn assemble(&self, device: &mut dyn Device) -> Result<()> {
         let (system, [scale_x, _, scale_y]) = (&self.system, self.system.parts(self.scale));
-        let Rows { columns, .. } = system.jacobian;
-        let jacobian =
-            (system.jacobian_values, self.pool(|pool| &pool.jacobian), (scale_y, system.entry_rows), columns);
-        let hessian = (system.hessian_values, self.pool(|pool| &pool.hessian), (scale_x, self.ends[1]), self.ends[0]);
-        for (values, scaled, (row_scale, rows), columns) in
-            [jacobian, hessian].into_iter().filter(|part| part.0.len > 0)
-        {
+        let mut scale_entries = |values: Vector, scaled: Vector, row_scale: Vector, rows: Indices, columns: Indices| {
+            if values.len == 0 {
+                return Ok(());
+            }
             device.map(values.len, |k| {
                 k.store(scaled, k.load(values) * k.gather(row_scale, rows) * k.gather(scale_x, columns));
-            })?;
-        }
+            })
+        };
+        let (jacobian, hessian) = (self.pool(|pool| &pool.jacobian), self.pool(|pool| &pool.hessian));
+        scale_entries(system.jacobian_values, jacobian, scale_y, system.entry_rows, system.jacobian.columns)?;
+        scale_entries(system.hessian_values, hessian, scale_x, self.hessian_rows, self.hessian_columns)?;
         if let Some(products) = &self.products {
             device.fold(products)?;
             // The sums can be so large that their rounding would swallow the shift of their column.
             if let Some(entries) = self.diagonal_entries {
                 let diagonal = system.parts(self.pool(|pool| &pool.diagonal))[0];
                 device.map(system.n, |k| {
-                    k.store(diagonal, k.load(diagonal) + k.scalar(self.shifts.at(1)) * k.gather(self.values, entries));
+                    k.store(
+                        diagonal,
+                        k.load(diagonal) + k.scalar(self.shifts.rounding) * k.gather(self.values, entries),
+                    );
                 })?;
             }
         }
         device.map(self.values.len, |k| {
-            let plain = k.gather(self.pool.0, self.plain);
+            let plain = k.gather(self.pool, self.plain);
             // Eliminated rows have negative pivots, and eliminated variables positive ones.
             match (self.products, self.drops_rows) {
                 (None, _) => k.store(self.values, plain),
@@ -257,7 +301,8 @@ impl Condensed {
             system.transposed.multiply(device, product_y, work_x)?;
         }
 
-        let (reduced, [kept_columns, kept_rows]) = (self.reduced.slice(0..self.reduced.len - 1), self.kept);
+        let (reduced, kept_columns, kept_rows) =
+            (self.reduced.slice(0..self.reduced.len - 1), self.kept_columns, self.kept_rows);
         let (reduced_columns, reduced_rows) = reduced.split(kept_columns.len);
         device.map(reduced_columns.len, |k| {
             let side = k.gather(input, kept_columns);

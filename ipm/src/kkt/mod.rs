@@ -1,14 +1,18 @@
 //! Solves the Newton systems of both methods.
 //!
-//! The method states its [`System`], with its own regularization. The factorization is only a preconditioner for it:
-//! a form is condensed, shifted and factored with static pivots, and refinement on the full system removes the rest.
+//! A method states its [`System`] `K d = b`, with its own regularization. The factorization is only a preconditioner:
+//!
+//! 1. `choice` picks the unknowns to eliminate (a `form`), and orders what is left.
+//! 2. `condensed` scales that matrix, shifts its diagonal, and factors it with static pivots, which gives `M ≈ K`.
+//! 3. `refine` iterates with `M` on `K` itself, until each equation is as exact as the method asked.
 
 mod assembly;
+mod cache;
+mod cancel;
 mod choice;
 mod condensed;
 mod form;
 mod pairs;
-mod patience;
 mod refine;
 mod spare;
 mod structure;
@@ -17,23 +21,51 @@ mod system;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pivotless_backend_api::{Device, Vector};
+use pivotless_backend_api::{Device, DeviceInfo, Vector};
 use pivotless_sparse_ldl::Method;
 
 use crate::{FactorReport, Result, Settings, Statistics};
+pub use cache::Analyses;
+use choice::Analysis;
 use condensed::Condensed;
 pub(crate) use condensed::{Pivots, Shifts};
-pub(crate) use form::Elimination;
 pub use form::Form;
 use refine::Refiner;
-pub(crate) use refine::Request;
+pub(crate) use refine::{Effort, Request};
 use spare::Spare;
-pub(crate) use structure::Structure;
+pub(crate) use structure::{Compressed, Convexity, Structure};
 pub(crate) use system::System;
 
 /// The ordering method that is asked for, unless the device needs a nested dissection.
-pub(crate) fn ordering_for(device: &dyn Device, wanted: Method) -> Method {
-    if device.info().needs_separators { Method::Metis } else { wanted }
+pub(crate) fn ordering_for(device: &DeviceInfo, wanted: Method) -> Method {
+    if device.needs_separators { Method::Metis } else { wanted }
+}
+
+/// Finds the analysis of a structure among the earlier ones, or makes it. It needs only the host.
+pub(crate) fn analyze(
+    device: &DeviceInfo,
+    structure: &Structure,
+    settings: &Settings,
+) -> Result<(Arc<Analysis>, Statistics)> {
+    let (start, ordering, mut orderings) = (Instant::now(), ordering_for(device, settings.ordering), 0);
+    let key = cache::Key {
+        fingerprint: structure.fingerprint,
+        is_convex: structure.is_convex(),
+        form: settings.form,
+        ordering,
+    };
+    let analysis = settings.analyses.kkt.get_or_make(key, || {
+        log::info!(target: crate::PHASE, "ordering");
+        orderings += 1;
+        choice::analyze(structure, settings, ordering, device.target).map(Arc::new)
+    })?;
+    let (form, symbolic) = (analysis.elimination.form, &analysis.symbolic);
+    let factor =
+        Some(FactorReport { form, cost: symbolic.cost(), levels: symbolic.levels(), stats: Default::default() });
+    Ok((
+        analysis,
+        Statistics { factor, orderings, analyze_seconds: start.elapsed().as_secs_f64(), ..Statistics::default() },
+    ))
 }
 
 pub(crate) struct Kkt {
@@ -46,41 +78,24 @@ impl Kkt {
     /// Analyzes a form, or the cheapest, and allocates its factor. Each solve may overwrite the vectors of `spare`.
     pub fn new(
         device: &mut dyn Device,
-        (structure, system): (Structure, System),
+        structure: Structure,
+        system: System,
         mut spare: Vec<Vector>,
         settings: &Settings,
     ) -> Result<Self> {
         let start = Instant::now();
-        log::info!(target: crate::PHASE, "ordering");
         device.set_alarm(&settings.alarm);
-        let ordering = ordering_for(device, settings.ordering);
-        let (target, mut orderings) = (device.info().target, 0);
-        let mut analyze = || {
-            orderings += 1;
-            choice::analyze(&structure, settings, ordering, target)
-                .map(|(elimination, symbolic)| (elimination, Arc::new(symbolic)))
-        };
-        let (elimination, symbolic) = match &settings.analyses {
-            Some(analyses) => {
-                let patterns = [structure.rows.clone(), structure.hessian.clone()];
-                analyses
-                    .kkt
-                    .get_or_make((patterns, structure.nonconvex.is_some(), settings.form, ordering, target), analyze)?
-            }
-            None => analyze()?,
-        };
+        let (analysis, mut statistics) = analyze(device.info(), &structure, settings)?;
         log::info!(target: crate::PHASE, "setting up the factorization");
-        let condensed = Condensed::new(device, (&structure, system), &elimination, &symbolic)?;
+        let condensed = Condensed::new(device, &structure, system, &analysis)?;
         let stats = device.factor_stats(condensed.factor)?;
-        let factor =
-            Some(FactorReport { form: elimination.form, cost: symbolic.cost(), levels: symbolic.levels(), stats });
-        let statistics =
-            Statistics { factor, orderings, analyze_seconds: start.elapsed().as_secs_f64(), ..Statistics::default() };
+        statistics.factor = statistics.factor.map(|factor| FactorReport { stats, ..factor });
+        statistics.analyze_seconds = start.elapsed().as_secs_f64();
         spare.extend(condensed.spare());
         Ok(Self { condensed, refiner: Refiner::new(device, system, Spare(spare))?, statistics })
     }
 
-    /// Factors the system as it now is. Both slices have an entry for each member.
+    /// Factors the system as it now is. There are shifts, and there will be pivots, for each member.
     pub fn refactor(&mut self, device: &mut dyn Device, shifts: &[Shifts]) -> Result<Vec<Pivots>> {
         let start = Instant::now();
         let pivots = self.condensed.refactor(device, shifts)?;

@@ -1,13 +1,17 @@
 //! Matches equality rows with variables, so that no row is eliminated while its pivot is a bare shift.
+//!
+//! An equality has a zero on the diagonal. After a variable with the pivot `h` and the entry `a` in that row, its pivot
+//! is `−a² / h`, so the two act as one 2 by 2 pivot (Duff and Pralet 2005). The matching is greedy, with short
+//! augmenting paths.
 
 use pivotless_sparse_ldl::NONE;
 
 use super::Structure;
 use super::form::Elimination;
 
-/// A row takes only a variable whose entry is at least this share of its largest.
+/// A row takes only a variable whose entry is at least this share of its largest. Measured.
 const THRESHOLD: f64 = 0.01;
-/// The rows that one search for an augmenting path may visit.
+/// The rows that one search for an augmenting path may visit. Measured.
 const MAX_VISITS: usize = 64;
 
 /// Pairs of a variable and its row, as unknowns. `entries` is the Jacobian at the start.

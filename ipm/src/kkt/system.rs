@@ -1,4 +1,14 @@
-//! The Newton system in full, as refinement measures it.
+//! The Newton system in full, as refinement measures it (Montoison, Shin, Pacaud and Anitescu, equation 3):
+//!
+//! ```text
+//! [ H + Dx    0    Jᵀ ] [dx]
+//! [   0      Ds   −I  ] [ds]  =  b
+//! [   J      −I   −E  ] [ λ]
+//! ```
+//!
+//! `H` is the Hessian of the Lagrangian, and `λ = −dy`. The diagonals `Dx` and `Ds` hold the bounds' `Σ` and the
+//! method's primal regularization, and `E` its dual regularization. The rows and columns of fixed variables and slacks
+//! are left out: their steps are zero.
 
 use pivotless_backend_api::{Device, Fold, Indices, Result, Vector};
 use pivotless_sparse_ldl::Lists;
@@ -6,23 +16,18 @@ use pivotless_sparse_ldl::Lists;
 use super::Structure;
 use crate::matrix::{Link, Rows, entries, owners};
 
-/// ```text
-/// [ H + Dx    0    Jᵀ ] [dx]
-/// [   0      Ds   -I  ] [ds]
-/// [   J      -I   -E  ] [ λ]
-/// ```
-/// The rows and columns of fixed variables and slacks are left out: their steps are zero.
 #[derive(Clone, Copy)]
 pub(crate) struct System {
     pub n: usize,
     pub m: usize,
-    /// The values of `J` and of `H`'s lower triangle. [`refresh`](Self::refresh) must follow a change.
+    /// The values of `J` and of `H`'s lower triangle. A change must be followed by
+    /// [`refresh_jacobian`](Self::refresh_jacobian) or [`refresh_hessian`](Self::refresh_hessian).
     pub jacobian_values: Vector,
     pub hessian_values: Vector,
     /// `Dx`, `Ds` and `E`, with the method's own regularization.
     pub diagonal: Vector,
     /// 0 for each fixed variable or slack, and 1 for the others.
-    pub moves: Vector,
+    pub unfixed: Vector,
     pub jacobian: Rows,
     /// The row of each entry of `J`.
     pub entry_rows: Indices,
@@ -37,7 +42,7 @@ pub(crate) struct System {
 }
 
 impl System {
-    pub fn new(device: &mut dyn Device, structure: &Structure, moves: Vector) -> Result<Self> {
+    pub fn new(device: &mut dyn Device, structure: &Structure, unfixed: Vector) -> Result<Self> {
         let (n, m) = (structure.n(), structure.m());
         let [jacobian_values, transposed_values] = device.vectors(structure.rows.items().len())?;
         let hessian_values = device.vector(structure.hessian.items().len())?;
@@ -53,7 +58,7 @@ impl System {
             jacobian_values,
             hessian_values,
             diagonal: device.vector(n + 2 * m)?,
-            moves,
+            unfixed,
             jacobian: Rows::ordered(device, &structure.rows, jacobian_values)?,
             entry_rows: owners(device, &structure.rows)?,
             transposed: Rows::ordered(device, &structure.columns, transposed_values)?,
@@ -92,8 +97,8 @@ impl System {
     /// `output = K × input`. `scratch` holds a number for each variable.
     pub fn multiply(&self, device: &mut dyn Device, input: Vector, output: Vector, scratch: Vector) -> Result<()> {
         let ([dx, ds, lambda], [out_x, out_s, out_y]) = (self.parts(input), self.parts(output));
-        let ([diagonal_x, diagonal_s, diagonal_y], (moves_x, moves_s)) =
-            (self.parts(self.diagonal), self.moves.split(self.n));
+        let ([diagonal_x, diagonal_s, diagonal_y], (unfixed_x, unfixed_s)) =
+            (self.parts(self.diagonal), self.unfixed.split(self.n));
         self.transposed.multiply(device, lambda, out_x)?;
         self.jacobian.multiply(device, dx, out_y)?;
         if let Some(hessian) = &self.hessian {
@@ -101,11 +106,11 @@ impl System {
         }
         device.map(self.n, |k| {
             let sum = k.load(out_x) + k.load(diagonal_x) * k.load(dx);
-            k.store(out_x, k.load(moves_x) * if self.hessian.is_some() { sum + k.load(scratch) } else { sum });
+            k.store(out_x, k.load(unfixed_x) * if self.hessian.is_some() { sum + k.load(scratch) } else { sum });
         })?;
         device.map(self.m, |k| {
             let [ds, lambda] = k.loads([ds, lambda]);
-            k.store(out_s, k.load(moves_s) * (k.load(diagonal_s) * ds - lambda));
+            k.store(out_s, k.load(unfixed_s) * (k.load(diagonal_s) * ds - lambda));
             k.store(out_y, k.load(out_y) - ds - k.load(diagonal_y) * lambda);
         })
     }

@@ -1,116 +1,209 @@
-//! The barrier parameter: chosen anew at each step while that makes progress, and otherwise lowered only when its own
-//! problem is solved (Nocedal, Wächter and Waltz).
+//! The barrier parameter `μ`, in the two modes of Nocedal, Wächter and Waltz (2009).
+//!
+//! In the free mode it is chosen anew at each step, by Mehrotra's probing:
+//!
+//! ```text
+//! μ = (Σ t z after the affine step / Σ t z)³ × the mean of t z.
+//! ```
+//!
+//! That lasts while each point improves on the earlier ones in objective or violation. Otherwise `μ` is monotone, and
+//! falls only once its own problem is solved (W&B, equations 5 and 7):
+//!
+//! ```text
+//! if E_μ ≤ κ_ε μ,   μ ← min(κ_μ μ, μ^θ_μ).
+//! ```
 
 use super::filter::{Filter, Pair};
 use super::measure::Measures;
 
-/// The largest parameter in the free mode, and at the start of the fixed one.
-const MAX_FREE: f64 = 1e3;
-const MAX_FIXED: f64 = 1.0;
-/// The least share of the violation that the parameter keeps in the free mode.
-const LAG: f64 = 1e-5;
+/// `μ₀`, `κ_ε`, `κ_μ`, `θ_μ` and `s_max` of W&B.
 const FIRST: f64 = 0.1;
-const LONG_STEP: f64 = 0.5;
-/// A barrier problem is solved when its error is within this factor of its parameter.
 const SOLVED: f64 = 10.0;
+const LINEAR_FALL: f64 = 0.2;
+const SUPERLINEAR_POWER: f64 = 1.5;
+const LARGE_MULTIPLIER: f64 = 100.0;
+/// As in Ipopt: the share of the mean product that the monotone mode starts with, and the margin of progress.
+const MONOTONE_SHARE: f64 = 0.8;
+const PROGRESS_MARGIN: f64 = 1e-5;
+// The rest are measured.
+/// The largest `μ` in the free mode, and at the start of the monotone one.
+const MAX_FREE: f64 = 1e3;
+const MAX_MONOTONE: f64 = 1.0;
+/// The least share of the violation that `μ` keeps in the free mode.
+const VIOLATION_SHARE: f64 = 1e-5;
+/// The least `μ` over the mean product: for a Newton step, and for a regularized one that follows a long step.
+const MIN_CENTRING: f64 = 1e-4;
+const REGULARIZED_CENTRING: f64 = 0.5;
+const LONG_STEP: f64 = 0.5;
+/// The final `μ` leaves complementarity this share of the gap that is allowed.
+const GAP_SHARE: f64 = 0.1;
+/// A `μ` that blocks every step is raised by at most this factor, to this share of the residuals.
+const MAX_RAISE: f64 = 100.0;
+const RAISED_SHARE: f64 = 1e-2;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Mode {
+    Free,
+    /// Monotone until a solved barrier problem makes progress.
+    Safeguarded,
+    /// Monotone for good.
+    Monotone,
+}
+
+/// The kind of step that an affine step foretells.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum StepKind {
+    Newton,
+    /// It is short and so looks successful, which must not let `μ` collapse: the point would then crawl along the bounds.
+    Regularized {
+        last_length: f64,
+    },
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Barrier {
     pub value: f64,
-    /// Whether it is chosen anew at each step.
-    pub is_free: bool,
-    /// Whether it may become so.
-    adapts: bool,
-    /// The number of sides.
+    mode: Mode,
+    /// The numbers of sides and of columns, each at least 1.
     sides: f64,
+    columns: f64,
     /// The objectives and violations of the points that counted as progress.
     progress: Filter,
 }
 
 impl Barrier {
-    /// One that is given its `first` value never becomes free.
-    pub fn new(sides: usize, first: Option<f64>) -> Self {
-        let adapts = sides > 0 && first.is_none();
-        Self {
-            value: first.unwrap_or(FIRST),
-            is_free: adapts,
-            adapts,
-            sides: sides as f64,
-            progress: Filter::default(),
-        }
+    /// One that is given its `first` value is monotone.
+    pub fn new(sides: usize, columns: usize, first: Option<f64>) -> Self {
+        let mode = if sides > 0 && first.is_none() { Mode::Free } else { Mode::Monotone };
+        let (sides, columns) = (sides.max(1) as f64, columns.max(1) as f64);
+        Self { value: first.unwrap_or(FIRST), mode, sides, columns, progress: Filter::default() }
     }
 
-    /// One that stays fixed until its problem is solved.
+    /// A monotone one for the same problem.
     pub fn monotone(&self, value: f64) -> Self {
-        Self::new(self.sides as usize, Some(value))
+        Self { value, mode: Mode::Monotone, progress: Filter::default(), ..*self }
+    }
+
+    pub fn is_free(&self) -> bool {
+        self.mode == Mode::Free
     }
 
     pub fn mean_product(&self, measures: &Measures) -> f64 {
-        measures.complementarity / self.sides.max(1.0)
+        measures.complementarity / self.sides
     }
 
-    /// The parameter at which complementarity is a tenth of `gap`.
+    /// The final `μ`, for a gap that is allowed.
     pub fn least(&self, gap: f64) -> f64 {
-        0.1 * gap / self.sides.max(1.0)
+        GAP_SHARE * gap / self.sides
     }
 
-    /// How far the point is from solving the barrier problem. Large multipliers excuse a larger dual residual.
-    fn error(&self, measures: &Measures, columns: usize, measured_at: f64) -> f64 {
-        let scale = (measures.duals / columns.max(1) as f64 / 100.0).max(1.0);
+    /// Whether `E_μ ≤ κ_ε μ`, from measures that were taken at another `μ`. Large multipliers excuse a dual residual.
+    fn is_solved(&self, measures: &Measures, measured_at: f64) -> bool {
+        let scale = (measures.duals / self.columns / LARGE_MULTIPLIER).max(1.0);
         let centrality =
             (measures.largest_product - self.value).max(measures.product_deficit - (measured_at - self.value));
-        measures.primal_norm.max(measures.dual_norm.max(centrality) / scale)
+        measures.primal_norm.max(measures.dual_norm.max(centrality) / scale) <= SOLVED * self.value
     }
 
-    /// Lowers the parameter while its problem is solved, or once if `forced`. Returns whether it is solved at `least`.
-    pub fn lower(&mut self, measures: &Measures, columns: usize, least: f64, mut forced: bool) -> bool {
+    /// Lowers `μ` while its problem is solved, and once anyway if steps are idle. Returns whether it is solved at `least`.
+    pub fn lower(&mut self, measures: &Measures, least: f64, mut is_idle: bool) -> bool {
         let measured_at = self.value;
-        while std::mem::take(&mut forced) || self.error(measures, columns, measured_at) <= SOLVED * self.value {
+        while std::mem::take(&mut is_idle) || self.is_solved(measures, measured_at) {
             if self.value <= least {
                 return true;
             }
-            self.value = (0.2 * self.value).min(self.value.powf(1.5)).max(least);
+            self.value = (LINEAR_FALL * self.value).min(self.value.powf(SUPERLINEAR_POWER)).max(least);
         }
         false
     }
 
     /// Notes a point's objective and violation, and leaves or enters the free mode by them.
-    pub fn watch(&mut self, pair: Pair, measures: &Measures, columns: usize, least: f64) {
-        if !self.adapts {
+    pub fn choose_mode(&mut self, pair: Pair, measures: &Measures, least: f64) {
+        if self.mode == Mode::Monotone {
             return;
         }
-        let solved = self.error(measures, columns, self.value) <= SOLVED * self.value;
-        if self.progress.admits(pair) && (self.is_free || solved) {
-            let margin = 1e-5 * measures.primal_norm.max(measures.dual_norm).max(measures.largest_product).min(1.0);
+        if self.progress.admits(pair) && (self.is_free() || self.is_solved(measures, self.value)) {
+            let error = measures.primal_norm.max(measures.dual_norm).max(measures.largest_product);
+            let margin = PROGRESS_MARGIN * error.min(1.0);
             self.progress.add(Pair { violation: pair.violation - margin, value: pair.value - margin });
-            self.is_free = true;
+            self.mode = Mode::Free;
         } else {
-            self.fix(measures, least);
+            self.leave_free_mode(measures, least);
         }
     }
 
-    /// Raises a parameter that has run so far ahead of the residuals that the sides block every step.
-    pub fn reopen(&mut self, measures: &Measures) {
-        self.is_free = false;
-        self.value =
-            self.value.max((100.0 * self.value).min(1e-2 * measures.primal_norm.max(measures.local_error).min(1.0)));
-    }
-
-    /// Leaves the free mode.
-    pub fn fix(&mut self, measures: &Measures, least: f64) {
-        if std::mem::take(&mut self.is_free) {
-            self.value = (0.8 * self.mean_product(measures)).min(MAX_FIXED).max(least);
+    pub fn leave_free_mode(&mut self, measures: &Measures, least: f64) {
+        if self.is_free() {
+            self.mode = Mode::Safeguarded;
+            self.value = (MONOTONE_SHARE * self.mean_product(measures)).min(MAX_MONOTONE).max(least);
         }
     }
 
-    /// Mehrotra's choice, from `Σ t z` after the affine step. It does not run far ahead of the violation. A
-    /// regularized step is short and so looks successful, which must not let the parameter collapse: the point would
-    /// then crawl along the sides. Such a step comes with the length of the last one, and waits for a long one.
-    pub fn choose(&mut self, measures: &Measures, probed: f64, least: f64, regularized: Option<f64>) {
+    /// Raises a `μ` that has run so far ahead of the residuals that the bounds block every step.
+    pub fn raise(&mut self, measures: &Measures) {
+        if self.is_free() {
+            self.mode = Mode::Safeguarded;
+        }
+        let wanted = RAISED_SHARE * measures.primal_norm.max(measures.local_error).min(1.0);
+        self.value = self.value.max((MAX_RAISE * self.value).min(wanted));
+    }
+
+    /// Mehrotra's choice, from `Σ t z` after the affine step. It does not run far ahead of the violation.
+    pub fn probe(&mut self, measures: &Measures, affine_products: f64, least: f64, kind: StepKind) {
+        let least_centring = match kind {
+            StepKind::Newton => MIN_CENTRING,
+            StepKind::Regularized { last_length } if last_length < LONG_STEP => 1.0,
+            StepKind::Regularized { .. } => REGULARIZED_CENTRING,
+        };
+        let centring = (affine_products / measures.complementarity).powi(3).clamp(least_centring, 1.0);
         let mean = self.mean_product(measures);
-        let least_ratio = regularized.map_or(1e-4, |length| if length < LONG_STEP { 1.0 } else { 0.5 });
-        let ratio = (probed / measures.complementarity).powi(3).clamp(least_ratio, 1.0);
-        let lag = (LAG * measures.primal_norm).min(mean).min(FIRST);
-        self.value = (ratio * mean).max(lag).max(least).min(MAX_FREE);
+        let floor = (VIOLATION_SHARE * measures.primal_norm).min(mean).min(FIRST);
+        self.value = (centring * mean).max(floor).max(least).min(MAX_FREE);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A point on the central path at `mu`, with ten sides.
+    fn central(mu: f64, residual: f64) -> Measures {
+        Measures { complementarity: 10.0 * mu, largest_product: mu, primal_norm: residual, ..Measures::default() }
+    }
+
+    #[test]
+    fn a_monotone_barrier_falls_only_while_its_problem_is_solved() {
+        let mut barrier = Barrier::new(10, 10, Some(0.1));
+        assert!(!barrier.lower(&central(0.1, 1.5), 1e-9, false) && barrier.value == 0.1);
+        assert!(!barrier.lower(&central(0.1, 0.5), 1e-9, false) && barrier.value == 0.2 * 0.1);
+
+        let mut barrier = Barrier::new(10, 10, Some(1e-4));
+        assert!(!barrier.lower(&central(1e-4, 0.0), 1e-9, false) && (barrier.value - 1e-6).abs() < 1e-18);
+        assert!(!barrier.lower(&central(1e-6, 1.0), 1e-8, true) && barrier.value == 1e-8);
+        assert!(barrier.lower(&central(1e-8, 0.0), 1e-8, false));
+    }
+
+    #[test]
+    fn probing_cubes_the_affine_steps_ratio_unless_the_step_is_regularized() {
+        let chosen = |kind| {
+            let mut barrier = Barrier::new(10, 10, None);
+            barrier.probe(&central(1.0, 0.0), 5.0, 1e-9, kind);
+            barrier.value
+        };
+        assert_eq!(chosen(StepKind::Newton), 0.125);
+        assert_eq!([1.0, 0.1].map(|last_length| chosen(StepKind::Regularized { last_length })), [0.5, 1.0]);
+    }
+
+    #[test]
+    fn the_free_mode_ends_without_progress_and_returns_with_it() {
+        let (mut barrier, at) = (Barrier::new(10, 10, None), |violation, value| Pair { violation, value });
+        barrier.choose_mode(at(1.0, 1.0), &central(0.01, 1.0), 1e-9);
+        assert!(barrier.is_free());
+        barrier.choose_mode(at(2.0, 2.0), &central(0.01, 1.0), 1e-9);
+        assert!(!barrier.is_free() && (barrier.value - 0.008).abs() < 1e-15);
+        barrier.choose_mode(at(0.5, 2.0), &central(0.008, 0.5), 1e-9);
+        assert!(!barrier.is_free(), "its problem is not yet solved");
+        barrier.choose_mode(at(0.01, 2.0), &central(0.008, 0.01), 1e-9);
+        assert!(barrier.is_free());
     }
 }

@@ -1,17 +1,39 @@
-//! Which trial points are acceptable: the rules of Wächter and Biegler, with their constants.
+//! Which trial points are acceptable (W&B, section 2.3). With `θ` the violation and `φ` the barrier function, a step
+//! must give (equation 18)
+//!
+//! ```text
+//! θ(v + α dv) ≤ (1 − γ_θ) θ   or   φ(v + α dv) ≤ φ − γ_φ θ.
+//! ```
+//!
+//! Where `θ ≤ θ_min` and the switching condition `α (−∇φᵀdv)^s_φ > θ^s_θ` holds (equation 19), it must instead meet
+//! Armijo's rule (equation 20):
+//!
+//! ```text
+//! φ(v + α dv) ≤ φ + η_φ α ∇φᵀdv.
+//! ```
+//!
+//! It must also beat each earlier pair `(θ, φ)` that is in the filter, in one respect or the other.
 
-/// The most that one step may multiply the violation by, once that is as large as at the start.
-const VIOLATION_GROWTH: f64 = 10.0;
-/// The share of the violation by which it, or the barrier function, must fall.
+/// `γ_θ`, `s_φ`, `s_θ` and `γ_α` of W&B.
 const VIOLATION_MARGIN: f64 = 1e-5;
-const VALUE_MARGIN: f64 = 1e-8;
-const ARMIJO: f64 = 1e-8;
-/// The exponents of the rule that tells when the barrier function must fall by itself.
 const SLOPE_EXPONENT: f64 = 2.3;
 const VIOLATION_EXPONENT: f64 = 1.1;
+const SHORTEST_SHARE: f64 = 0.05;
+/// `θ_min` and `θ_max` of W&B, over the first violation.
+const NEARLY_FEASIBLE: f64 = 1e-4;
+const MAX_VIOLATION: f64 = 1e4;
+/// `γ_φ` and `η_φ` as in Ipopt, which has smaller ones than the paper.
+const VALUE_MARGIN: f64 = 1e-8;
+const ARMIJO: f64 = 1e-8;
+// The rest are measured.
+/// The most that one step may multiply the violation by, once that is as large as at the start.
+const VIOLATION_GROWTH: f64 = 10.0;
+/// A `φ` that rises by this many times its size, or this least size, has left the region that its model describes.
+const MAX_RISE: f64 = 1e5;
+const LEAST_SIZE: f64 = 10.0;
 
 /// A point's violation, and the value of its barrier function or objective.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Pair {
     pub violation: f64,
     pub value: f64,
@@ -37,24 +59,25 @@ impl Filter {
 }
 
 /// The point that a line search starts from.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Origin {
     pub pair: Pair,
+    /// `∇φᵀdv`
     pub slope: f64,
     /// The violation at the very start, and at least 1.
     pub first_violation: f64,
     /// What rounding may add to the barrier function.
     pub noise: f64,
     /// No longer step may raise the violation.
-    pub trusted: f64,
+    pub trusted_length: f64,
 }
 
 impl Origin {
     fn is_nearly_feasible(&self) -> bool {
-        self.pair.violation <= 1e-4 * self.first_violation
+        self.pair.violation <= NEARLY_FEASIBLE * self.first_violation
     }
 
-    /// Whether a step of this length promises far more for the barrier function than there is violation.
+    /// The switching condition: whether a step of this length promises far more for the barrier function than there is violation.
     fn favours_value(&self, length: f64) -> bool {
         self.slope < 0.0 && length * (-self.slope).powf(SLOPE_EXPONENT) > self.pair.violation.powf(VIOLATION_EXPONENT)
     }
@@ -71,13 +94,11 @@ impl Origin {
 
     /// Whether a trial point improves enough on this one.
     pub fn is_improved_by(&self, trial: Pair, length: f64) -> bool {
-        // A barrier function that rises by five orders of magnitude has left the region that its model describes.
-        let soars = trial.value - self.pair.value > 1e5 * self.pair.value.abs().max(10.0);
-        if !(trial.value.is_finite()
-            && trial.violation
-                <= (VIOLATION_GROWTH * self.first_violation.max(self.pair.violation)).min(1e4 * self.first_violation))
-            || soars
-        {
+        let soars = trial.value - self.pair.value > MAX_RISE * self.pair.value.abs().max(LEAST_SIZE);
+        let most = (VIOLATION_GROWTH * self.first_violation.max(self.pair.violation))
+            .min(MAX_VIOLATION * self.first_violation);
+        let most = if length <= self.trusted_length { most } else { most.min(self.pair.violation) };
+        if !(trial.value.is_finite() && trial.violation <= most) || soars {
             false
         } else if self.is_nearly_feasible() && self.favours_value(length) {
             self.meets_armijo(trial, length)
@@ -91,7 +112,7 @@ impl Origin {
         !(self.favours_value(length) && self.meets_armijo(trial, length))
     }
 
-    /// The length below which no trial point can be expected to pass.
+    /// `α_min` (equation 23): the length below which no trial point can be expected to pass.
     pub fn shortest(&self) -> f64 {
         let (violation, descent) = (self.pair.violation, -self.slope);
         let mut shortest = VIOLATION_MARGIN;
@@ -101,6 +122,52 @@ impl Origin {
                 shortest = shortest.min(violation.powf(VIOLATION_EXPONENT) / descent.powf(SLOPE_EXPONENT));
             }
         }
-        0.05 * shortest
+        SHORTEST_SHARE * shortest
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(violation: f64, value: f64) -> Pair {
+        Pair { violation, value }
+    }
+
+    fn origin(violation: f64, slope: f64) -> Origin {
+        Origin { pair: at(violation, 5.0), slope, first_violation: 1.0, noise: 0.0, trusted_length: f64::INFINITY }
+    }
+
+    #[test]
+    fn a_filter_admits_what_no_entry_dominates() {
+        let mut filter = Filter::default();
+        [at(1.0, 3.0), at(3.0, 1.0), at(4.0, 0.0)].into_iter().for_each(|pair| filter.add(pair));
+        assert!(filter.admits(at(2.0, 2.0)) && filter.admits(at(0.5, 9.0)));
+        assert!(!filter.admits(at(1.0, 3.0)) && !filter.admits(at(3.5, 1.5)));
+        filter.add(at(0.5, 0.5));
+        assert_eq!(filter.0, [at(4.0, 0.0), at(0.5, 0.5)]);
+    }
+
+    #[test]
+    fn an_infeasible_point_must_gain_in_either_respect() {
+        let origin = origin(1.0, -1.0);
+        assert!(origin.is_improved_by(at(0.9, 6.0), 1.0) && origin.is_improved_by(at(2.0, 4.0), 1.0));
+        for trial in [at(1.0 - 1e-6, 5.0), at(11.0, 0.0), at(0.5, 1e7), at(0.5, f64::NAN), at(f64::NAN, 0.0)] {
+            assert!(!origin.is_improved_by(trial, 1.0), "{trial:?}");
+        }
+        assert!(origin.must_be_remembered(at(0.9, 6.0), 1.0));
+    }
+
+    #[test]
+    fn a_nearly_feasible_point_with_a_steep_slope_must_meet_armijos_rule() {
+        let origin = origin(1e-6, -1.0);
+        assert!(!origin.is_improved_by(at(0.0, 5.0), 1.0));
+        assert!(origin.is_improved_by(at(1e-3, 4.9), 1.0) && !origin.must_be_remembered(at(1e-3, 4.9), 1.0));
+    }
+
+    #[test]
+    fn a_step_past_the_trusted_length_may_not_raise_the_violation() {
+        let origin = Origin { trusted_length: 0.5, ..origin(1.0, -1.0) };
+        assert!(origin.is_improved_by(at(2.0, 4.0), 0.5) && !origin.is_improved_by(at(2.0, 4.0), 1.0));
     }
 }

@@ -1,50 +1,89 @@
-//! Nonconvex programs: a filter line search after Wächter and Biegler, with an adaptive barrier.
+//! Nonconvex programs: the filter line search of Wächter and Biegler (2006), with an adaptive barrier.
 //!
-//! Inertia is read from the signs of D, and corrected by regularization. Feasibility restoration runs through the same
-//! loop: it minimizes the squared violation, which changes only a few scalars of the Newton system.
+//! Each iteration takes a Newton step on the barrier problem (their equation 3)
+//!
+//! ```text
+//! minimize φ(v) = f(x) − μ Σ ln t   subject to   c(x) − s = 0,
+//! ```
+//!
+//! in which `t` is the distance from each bound, and stays positive. "W&B" in this module means that paper, and a
+//! constant "as in Ipopt" has the default of its implementation.
+//!
+//! | module | its part |
+//! |---|---|
+//! | `setup` | scaling, and the first point |
+//! | `measure`, `stopping`, `stalls` | the residuals, and when to end |
+//! | `barrier` | the choice of `μ` |
+//! | `regularization`, `direction` | a Newton step with the inertia of a minimum |
+//! | `search`, `filter`, `trial` | its length |
+//! | `restoration` | what happens when no length will do |
 
 mod barrier;
 mod direction;
 mod filter;
-mod inertia;
 mod measure;
 mod member;
 mod method;
-mod rescue;
+mod regularization;
+mod restoration;
 mod search;
 mod setup;
+mod stalls;
+mod stopping;
+mod trial;
 mod workspace;
 
-use pivotless_backend_api::Device;
-use pivotless_model::{Instance, NonlinearProgram};
+use std::time::Instant;
 
-use crate::{Monitor, Progress, Result, Settings, Solution, Statistics};
+use pivotless_backend_api::{Device, DeviceInfo};
+use pivotless_model::{Functions, Instance, NonlinearProgram};
 
-/// Solves a batch of instances of one program. It frees whatever the device held.
+use crate::error::unless_stopped;
+use crate::{Monitor, Result, Run, Settings, Statistics};
+use method::Method;
+use setup::Setup;
+
+/// How far a run trusts its steps. The default is the quickest.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Caution {
+    /// Whether steps that the line search cuts are damped, and large multipliers are regularized.
+    pub damps: bool,
+    /// Whether no bound is ever relaxed. Along a long chain of bounds, small relaxations can add up to another problem.
+    pub keeps_bounds: bool,
+}
+
+/// Orders a program's KKT matrix on the host, for later runs to find in the settings' analyses.
+pub fn analyze(
+    device: &DeviceInfo,
+    program: &NonlinearProgram,
+    instance: &Instance,
+    settings: &Settings,
+) -> Result<Statistics> {
+    let functions = Functions::new(program)?;
+    let structure = Setup::new(&functions, instance, settings)?.1.structure(&functions);
+    crate::kkt::analyze(device, &structure, settings).map(|(_, statistics)| statistics)
+}
+
+/// Runs the method once on instances of one program. It frees whatever the device held.
 pub fn solve(
     device: &mut dyn Device,
     program: &NonlinearProgram,
     instances: &[&Instance],
     settings: &Settings,
     monitor: &mut Monitor,
-) -> Result<(Vec<Solution>, Statistics)> {
+) -> Result<Run> {
     if instances.is_empty() {
-        return Ok(Default::default());
+        return Ok(Run::default());
     }
-    let (mut solutions, mut statistics) =
-        method::run(device, program, instances, (settings, Caution::default()), monitor)?;
-    for (member, (solution, instance)) in solutions.iter_mut().zip(instances).enumerate() {
-        let mut monitor = |progress: &Progress| monitor(&Progress { member, ..*progress });
-        statistics.add(&rescue::rescue(device, (program, instance), solution, settings, &mut monitor)?);
-    }
-    Ok((solutions, statistics))
-}
-
-/// How far a run trusts its steps.
-#[derive(Clone, Copy, Debug, Default)]
-struct Caution {
-    /// Whether steps that the line search cuts are damped, and large multipliers are regularized.
-    damps: bool,
-    /// Whether no side gives way. Along a long chain of sides, what each gives can add up to another problem.
-    holds_sides: bool,
+    let start = Instant::now();
+    let mut functions = Functions::new(program)?;
+    let (setups, starts): (Vec<_>, Vec<_>) =
+        instances.iter().map(|instance| Setup::new(&functions, instance, settings)).collect::<Result<_>>()?;
+    let Some(mut method) = unless_stopped(Method::new(device, &mut functions, &setups, starts, settings, start))?
+    else {
+        let answers = setups.iter().map(|setup| setup.unsolved(&functions, settings));
+        return Ok(Run { answers: answers.collect(), statistics: Statistics::default() });
+    };
+    method.run(device, monitor)?;
+    Ok(method.finish())
 }

@@ -1,225 +1,291 @@
-//! The line search, for all members of a batch at once.
+//! The backtracking line search (W&B, sections 2.3 and 2.4), for all members of a batch at once.
+//!
+//! It tries `α = α_max`. If that fails and raises the violation, it tries second-order corrections. Then it halves `α`
+//! until the filter accepts the point. Below `α_min` an infeasible member turns to restoration. A feasible one has
+//! nothing to restore, so it is forced to take a step of no length, after which its barrier or its regularization changes.
 
 use pivotless_backend_api::Device;
 
 use super::direction::Direction;
-use super::filter::Origin;
-use super::measure::Merit;
+use super::filter::{Origin, Pair};
+use super::member::Member;
 use super::method::Method;
+use super::trial::Merit;
 use crate::Result;
-use crate::batch::{active, only};
+use crate::batch::{Batch, active, active_with};
+use crate::iterate::Lengths;
 
-/// A step of which less than this share could be used makes the next one more cautious.
-const USELESS: f64 = 1e-6;
-/// The multipliers of the sides step at most this many times as far as the values, or they swell while those stand.
-const DUAL_LEAD: f64 = 10.0;
+/// `p_max` and `κ_soc` of W&B: corrections go on while each cuts the violation to this share.
 const MAX_CORRECTIONS: usize = 4;
-/// Corrections go on while each cuts the violation to this share.
 const CORRECTION_GAIN: f64 = 0.99;
+/// As in W&B, sections 3.9 and 3.10: a relative step, or change of the barrier function, below this many epsilons is noise.
+const ROUNDINGS: f64 = 10.0;
+// The rest are measured.
+/// A violation below this many roundings of the rows' terms counts as none.
+const VIOLATION_ROUNDINGS: f64 = 4.0;
+/// Cancellation within the objective can hide a relative gain of this share of `√ε`. A step of less than this size
+/// that promises no more is trusted.
+const HIDDEN_GAIN: f64 = 1e-2;
+const SMALL_STEP: f64 = 1e-2;
 /// The smallest relative change of the point that is ever tried.
 const SHORTEST: f64 = 1e-14;
+/// A step is useless if less than this share of it could be taken, or if it is larger than this and moved nothing.
+const USELESS_SHARE: f64 = 1e-6;
+const NOTICEABLE: f64 = 1e-8;
+/// Less than this part of a step that raises the violation shows a direction far too long for the linear model.
+const PARTIAL: f64 = 0.1;
+/// `z` steps at most this many times as far as `v`, or it swells while `v` stands.
+const DUAL_LEAD: f64 = 10.0;
+/// A shift that barely gives the right inertia leaves the system nearly singular, and the filter would trade any
+/// violation for the objective of its huge step. So a regularized step past this many times the last may not raise the
+/// violation. One short step lowers that radius only to this share.
+const RADIUS_GROWTH: f64 = 4.0;
+const RADIUS_FALL: f64 = 0.5;
+/// Multipliers that are this large on average point to rows that are nearly dependent.
+const LARGE_MULTIPLIER: f64 = 1e9;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Stage {
-    Trying,
-    /// The step passed, or is taken because nothing better can be done.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Verdict {
+    #[default]
+    Open,
     Approved,
+    /// It is taken because nothing better can be done.
     Forced,
     Failed,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Search {
-    stage: Stage,
+/// One member's line search.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Search {
+    /// The violation at the very start, and at least 1.
+    first_violation: f64,
+    /// The size of the last steps, if they were regularized.
+    radius: Option<f64>,
+    verdict: Verdict,
     origin: Origin,
     direction: Direction,
     length: f64,
     trial: Merit,
+    /// Whether the present length has yet to be tried.
+    is_untried: bool,
+    /// While second-order corrections are worth trying: the last one's point.
+    correction: Option<Correction>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Correction {
+    length: f64,
+    violation: f64,
+}
+
+impl Search {
+    pub fn new(violation: f64) -> Self {
+        Self { first_violation: violation.max(1.0), ..Self::default() }
+    }
 }
 
 impl Method<'_> {
     /// Moves each active member along its step, or sends it into restoration.
-    pub(super) fn search(&mut self, device: &mut dyn Device) -> Result<()> {
-        let mut searches: Vec<Search> =
-            (0..self.members.len()).map(|index| self.begin(index, Direction::default())).collect();
-        self.first_trial(device, &mut searches)?;
-        // Mehrotra's term may spoil the descent that the plain step has.
-        let spoilt: Vec<bool> = searches
-            .iter()
-            .zip(&self.members)
-            .map(|(search, member)| search.stage == Stage::Trying && member.corrector > 0.0)
-            .collect();
-        only(
+    pub(super) fn line_search(&mut self, device: &mut dyn Device) -> Result<()> {
+        self.try_full_step(device)?;
+        self.for_those(
             device,
-            |index| spoilt[index],
-            |device| {
-                active(device).into_iter().for_each(|index| self.members[index].corrector = 0.0);
-                self.write_controls(device)?;
-                self.work.centre(device, &mut self.kkt)?;
-                self.first_trial(device, &mut searches)
-            },
+            |member| member.search.verdict == Verdict::Open && member.has_corrector,
+            Self::drop_corrector,
         )?;
-        self.correct(device, &mut searches)?;
-        while self.backtrack(device, &mut searches)? {}
 
-        let failed: Vec<bool> = searches
-            .iter()
-            .zip(&self.members)
-            .map(|(search, member)| search.stage == Stage::Failed || member.needs_restoration())
-            .collect();
-        only(
-            device,
-            |index| !failed[index],
-            |device| {
-                for index in active(device) {
-                    let Search { stage, origin, direction, length, trial } = searches[index];
-                    if length * direction.size < SHORTEST && direction.size > 1e-8
-                        || length < USELESS * direction.primal
-                    {
-                        self.members[index].inertia.distrust();
-                    }
-                    if self.members[index].restoration.is_some() || self.members[index].caution.damps {
-                        self.members[index].inertia.damp(length / direction.primal);
-                    }
-                    self.members[index].note_stride(length * direction.size);
-                    self.members[index].take(&origin, trial, [length, direction.dual], stage == Stage::Forced);
-                }
-                Ok(self.work.accept(
-                    device,
-                    searches.iter().map(|search| [search.length, search.direction.dual.min(DUAL_LEAD * search.length)]),
-                )?)
-            },
-        )?;
-        only(
-            device,
-            |index| failed[index],
-            |device| {
-                active(device)
-                    .into_iter()
-                    .for_each(|index| self.members[index].begin_restoration(&searches[index].origin));
-                self.write_controls(device)?;
-                Ok(self.work.restart(device)?)
-            },
-        )?;
-        Ok(())
-    }
-
-    fn begin(&self, index: usize, direction: Direction) -> Search {
-        let member = &self.members[index];
-        Search {
-            stage: Stage::Trying,
-            origin: member.origin(&direction),
-            direction,
-            length: direction.primal,
-            trial: member.merit,
-        }
-    }
-
-    fn first_trial(&mut self, device: &mut dyn Device, searches: &mut [Search]) -> Result<()> {
-        let directions = self.work.direction(device, self.work.step)?;
-        active(device).into_iter().for_each(|index| searches[index] = self.begin(index, directions[index]));
-        self.try_lengths(device, searches)?;
-        let negligible = 10.0 * device.info().precision.epsilon;
-        for search in searches
-            .iter_mut()
-            .filter(|search| search.direction.size < negligible && search.trial.objective.is_finite())
-        {
-            search.stage = Stage::Forced;
-        }
-        Ok(())
-    }
-
-    fn try_lengths(&self, device: &mut dyn Device, searches: &mut [Search]) -> Result<()> {
-        let merits = self.work.try_step(
-            device,
-            self.work.step,
-            &searches.iter().map(|search| search.length).collect::<Vec<_>>(),
-        )?;
-        for index in active(device) {
-            let search = &mut searches[index];
-            search.trial = merits[index];
-            log::trace!(
-                "trial {:.2e} {:?} from {:?}",
-                search.length,
-                self.members[index].pair(&search.trial),
-                search.origin
-            );
-            if search.stage == Stage::Trying
-                && self.members[index].accepts(&search.origin, &search.trial, search.length)
-            {
-                search.stage = Stage::Approved;
-            }
-        }
-        Ok(())
-    }
-
-    /// Where the full step failed and raised the violation, adds steps that take the rows' curvature into account.
-    fn correct(&mut self, device: &mut dyn Device, searches: &mut [Search]) -> Result<()> {
-        let wants = |(search, member): (&Search, &super::member::Member)| {
-            search.stage == Stage::Trying
-                && member.restoration.is_none()
-                && search.trial.violation >= search.origin.pair.violation
-                && search.trial.violation.is_finite()
-                && search.trial.violation > 0.0
-        };
-        let mut going: Vec<bool> = searches.iter().zip(&self.members).map(wants).collect();
-        let (mut lengths, mut violations): (Vec<f64>, Vec<f64>) =
-            searches.iter().map(|search| (search.length, search.trial.violation)).unzip();
+        active(device, &mut self.members).for_each(Member::consider_correction);
         for _ in 0..MAX_CORRECTIONS {
-            let chosen = going.clone();
-            only(
-                device,
-                |index| chosen[index],
-                |device| {
-                    let directions = self.work.correct(device, &mut self.kkt, &lengths)?;
-                    lengths = directions.iter().map(|direction| direction.primal).collect();
-                    let merits = self.work.try_step(device, self.work.other, &lengths)?;
-                    for index in active(device) {
-                        let (search, trial) = (&mut searches[index], merits[index]);
-                        if self.members[index].accepts(&search.origin, &trial, search.length) {
-                            *search = Search {
-                                stage: Stage::Approved,
-                                direction: directions[index],
-                                length: lengths[index],
-                                trial,
-                                ..*search
-                            };
-                        }
-                        going[index] =
-                            search.stage == Stage::Trying && trial.violation <= CORRECTION_GAIN * violations[index];
-                        violations[index] = trial.violation;
-                    }
-                    only(
-                        device,
-                        |index| searches[index].stage == Stage::Approved,
-                        |device| Ok(device.copy(self.work.other.newton, self.work.step.newton)?),
-                    )
-                },
-            )?;
+            self.for_those(device, |member| member.search.correction.is_some(), Self::try_correction)?;
+        }
+
+        active(device, &mut self.members).for_each(Member::backtrack);
+        while self.for_those(device, |member| member.search.is_untried, Self::try_lengths)? {
+            active(device, &mut self.members).for_each(Member::backtrack);
+        }
+
+        for member in active(device, &mut self.members).filter(|member| member.needs_restoration()) {
+            member.search.verdict = Verdict::Failed;
+        }
+        self.for_those(device, |member| member.search.verdict != Verdict::Failed, Self::take_step)?;
+        self.for_those(device, |member| member.search.verdict == Verdict::Failed, Self::enter_restoration).map(drop)
+    }
+
+    fn try_full_step(&mut self, device: &mut dyn Device) -> Result<()> {
+        let directions = self.work.direction(device, self.work.step)?;
+        active_with(device, &mut self.members, directions)
+            .for_each(|(member, direction)| member.begin_search(direction));
+        self.try_lengths(device)?;
+        for Member { search, precision, .. } in active(device, &mut self.members) {
+            if search.direction.size < ROUNDINGS * precision.epsilon && search.trial.objective.is_finite() {
+                search.verdict = Verdict::Forced;
+            }
         }
         Ok(())
     }
 
-    /// Halves the steps that have not passed, and tries them. Returns whether there were any.
-    fn backtrack(&self, device: &mut dyn Device, searches: &mut [Search]) -> Result<bool> {
-        let mut again = vec![false; searches.len()];
-        for index in active(device) {
-            let (search, member) = (&mut searches[index], &self.members[index]);
-            let is_defined = (search.trial.objective + search.trial.violation).is_finite();
-            if search.stage != Stage::Trying && (search.stage != Stage::Forced || is_defined || search.length == 0.0) {
-                continue;
-            }
-            search.length /= 2.0;
-            again[index] = true;
-            let restores = member.restoration.is_none() && !member.is_feasible();
-            let shortest = if restores { search.origin.shortest() } else { 0.0 };
-            if search.length >= shortest && search.length * search.direction.size >= SHORTEST {
-            } else if restores {
-                (search.stage, again[index]) = (Stage::Failed, false);
-            } else {
-                (search.stage, search.length) = (Stage::Forced, 0.0);
+    /// Mehrotra's term may spoil the descent that the plain step has.
+    fn drop_corrector(&mut self, device: &mut dyn Device) -> Result<()> {
+        active(device, &mut self.members).for_each(|member| member.has_corrector = false);
+        self.write_controls(device)?;
+        self.work.barrier_step(device, &mut self.kkt)?;
+        self.try_full_step(device)
+    }
+
+    fn try_lengths(&mut self, device: &mut dyn Device) -> Result<()> {
+        let lengths: Vec<f64> = self.members.iter().map(|member| member.search.length).collect();
+        let merits = self.work.try_step(device, self.work.step, &lengths)?;
+        for (member, trial) in active_with(device, &mut self.members, merits) {
+            log::trace!("trial {:.2e} {:?} from {:?}", member.search.length, member.pair(&trial), member.search.origin);
+            (member.search.trial, member.search.is_untried) = (trial, false);
+            if member.search.verdict == Verdict::Open && member.accepts(&trial) {
+                member.search.verdict = Verdict::Approved;
             }
         }
-        Ok(only(device, |index| again[index], |device| self.try_lengths(device, searches))?.is_some())
+        Ok(())
+    }
+
+    fn try_correction(&mut self, device: &mut dyn Device) -> Result<()> {
+        let last = |member: &Member| member.search.correction.unwrap_or_default();
+        let lengths: Vec<f64> = self.members.iter().map(|member| last(member).length).collect();
+        let directions = self.work.second_order_correction(device, &mut self.kkt, &lengths)?;
+        let lengths: Vec<f64> = directions.iter().map(|direction| direction.primal).collect();
+        let merits = self.work.try_step(device, self.work.other, &lengths)?;
+        for (member, (direction, trial)) in active_with(device, &mut self.members, directions.into_iter().zip(merits)) {
+            let (length, gains) = (direction.primal, trial.violation <= CORRECTION_GAIN * last(member).violation);
+            if member.accepts(&trial) {
+                member.search =
+                    Search { verdict: Verdict::Approved, direction, length, trial, correction: None, ..member.search };
+            } else {
+                member.search.correction = gains.then_some(Correction { length, violation: trial.violation });
+            }
+        }
+        let keep =
+            |this: &mut Self, device: &mut dyn Device| Ok(device.copy(this.work.other.newton, this.work.step.newton)?);
+        self.for_those(device, |member| member.search.verdict == Verdict::Approved, keep).map(drop)
+    }
+
+    fn take_step(&mut self, device: &mut dyn Device) -> Result<()> {
+        active(device, &mut self.members).for_each(Member::take_step);
+        Ok(self.work.accept(device, self.members.iter().map(|member| member.search.lengths()))?)
+    }
+
+    fn enter_restoration(&mut self, device: &mut dyn Device) -> Result<()> {
+        active(device, &mut self.members).for_each(|member| member.begin_restoration(member.search.origin));
+        self.write_controls(device)?;
+        Ok(self.work.reset_multipliers(device)?)
+    }
+}
+
+impl Search {
+    fn lengths(&self) -> Lengths {
+        Lengths { primal: self.length, dual: self.direction.dual.min(DUAL_LEAD * self.length) }
+    }
+}
+
+impl Member<'_> {
+    /// `θ` and `φ` of the problem being solved, which may be restoration's.
+    fn pair(&self, merit: &Merit) -> Pair {
+        let barrier = self.barrier.value * merit.logarithms;
+        if let Some(restoration) = &self.restoration {
+            return Pair { violation: 0.0, value: restoration.objective(merit, self.barrier.value) + barrier };
+        }
+        let is_rounding = merit.violation <= VIOLATION_ROUNDINGS * self.precision.epsilon * self.measures.row_terms;
+        Pair { violation: if is_rounding { 0.0 } else { merit.violation }, value: merit.objective + barrier }
+    }
+
+    fn hidden_gain(&self, value: f64) -> f64 {
+        HIDDEN_GAIN * self.precision.epsilon.sqrt() * (value.abs() + self.setup.objective_scale().abs())
+    }
+
+    fn is_regularized(&self) -> bool {
+        self.regularization.primal > 0.0 && !self.is_restoring()
+    }
+
+    fn begin_search(&mut self, direction: Direction) {
+        let (pair, epsilon) = (self.pair(&self.merit), self.precision.epsilon);
+        let size = pair.value.abs() + (self.barrier.value * self.merit.logarithms).abs();
+        let is_hidden =
+            direction.slope.abs() <= self.hidden_gain(size) && direction.size < SMALL_STEP && !self.is_restoring();
+        let noise = if is_hidden { self.hidden_gain(size) } else { ROUNDINGS * epsilon * size };
+        let radius = self.search.radius.filter(|_| self.is_regularized());
+        let origin = Origin {
+            pair,
+            slope: direction.slope,
+            first_violation: self.search.first_violation,
+            // Rounding in the rows moves the barrier function too, by as much as their multipliers weigh.
+            noise: noise + epsilon * self.measures.y_row_terms,
+            trusted_length: radius.map_or(f64::INFINITY, |radius| RADIUS_GROWTH * radius / direction.size),
+        };
+        self.search = Search { verdict: Verdict::Open, origin, direction, length: direction.primal, ..self.search };
+    }
+
+    fn accepts(&self, trial: &Merit) -> bool {
+        let (pair, Search { origin, length, .. }) = (self.pair(trial), self.search);
+        match self.restoration {
+            None => {
+                origin.is_improved_by(pair, length)
+                    && self.filter.admits(Pair { value: pair.value - origin.noise, ..pair })
+            }
+            Some(_) => origin.meets_armijo(pair, length) && trial.objective.is_finite(),
+        }
+    }
+
+    /// A correction can help where the full step failed and raised the violation.
+    fn consider_correction(&mut self) {
+        let Search { verdict, origin, length, trial: Merit { violation, .. }, .. } = self.search;
+        let has_risen = violation >= origin.pair.violation && violation > 0.0 && violation.is_finite();
+        let helps = verdict == Verdict::Open && !self.is_restoring() && has_risen;
+        self.search.correction = helps.then_some(Correction { length, violation });
+    }
+
+    /// Halves a step that has not passed, or that is forced but leaves the functions' domain.
+    fn backtrack(&mut self) {
+        let (can_restore, search) = (!self.is_restoring() && !self.is_feasible(), &mut self.search);
+        let is_undefined = !(search.trial.objective + search.trial.violation).is_finite() && search.length != 0.0;
+        search.is_untried = search.verdict == Verdict::Open || (search.verdict == Verdict::Forced && is_undefined);
+        if !search.is_untried {
+            return;
+        }
+        search.length /= 2.0;
+        let shortest = if can_restore { search.origin.shortest() } else { 0.0 };
+        if search.length >= shortest && search.length * search.direction.size >= SHORTEST {
+            return;
+        }
+        match can_restore {
+            true => (search.verdict, search.is_untried) = (Verdict::Failed, false),
+            false => (search.verdict, search.length) = (Verdict::Forced, 0.0),
+        }
+    }
+
+    /// Moves to the trial point, and adapts the filter and the next step's regularization to how the search went.
+    fn take_step(&mut self) {
+        let Search { verdict, origin, direction, length, trial, radius, .. } = self.search;
+        let (pair, size, is_forced) = (self.pair(&trial), length * direction.size, verdict == Verdict::Forced);
+        if is_forced {
+            self.filter.clear();
+        } else if !self.is_restoring() && origin.must_be_remembered(pair, length) {
+            self.filter.add(origin.envelope());
+        }
+
+        let is_useless = (size < SHORTEST && direction.size > NOTICEABLE) || length < USELESS_SHARE * direction.primal;
+        if is_useless || (length < PARTIAL && !self.is_restoring() && pair.violation > origin.pair.violation) {
+            self.regularization.distrust();
+        }
+        if self.is_restoring() || self.settings.caution.damps {
+            self.regularization.damp(length / direction.primal);
+        }
+        if self.settings.caution.damps && self.measures.duals > LARGE_MULTIPLIER * self.setup.columns() as f64 {
+            self.regularization.regularize_rows();
+        }
+        self.search.radius =
+            (self.is_regularized() && size > 0.0).then(|| size.max(RADIUS_FALL * radius.unwrap_or(0.0)));
+
+        let is_idle =
+            (pair.value - origin.pair.value).abs() <= self.hidden_gain(origin.pair.value) && self.is_feasible();
+        self.stalls.idle = if is_idle { self.stalls.idle + 1 } else { 0 };
+        self.stalls.forced = if is_forced { self.stalls.forced + 1 } else { 0 };
+        self.stalls.note_length(length);
+        (self.merit, self.record.steps) = (trial, [length, direction.dual]);
     }
 }

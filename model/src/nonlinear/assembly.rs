@@ -53,7 +53,7 @@ impl Assembly {
             values.iter().zip(&mut targets).for_each(|(value, &target)| results[target as usize] += value)
         };
         add(&functions.fixed(self.order));
-        for (group, template) in program.groups.iter().zip(&functions.templates) {
+        for (group, template) in program.groups.iter().zip(functions.templates) {
             let (outputs, items) = (&template.outputs[order], group.items());
             let mut slots = vec![0.0; outputs.stored.len() * items];
             if !slots.is_empty() {
@@ -76,7 +76,7 @@ fn terms<'f>(functions: &'f Functions, order: Order) -> impl Iterator<Item = [u3
     let (program, layout) = (functions.program, &functions.layouts[order as usize]);
     let constants = if order == Order::Values { program.constants.len() as u32 } else { 0 };
     let linear = if order == Order::First { &program.linear[..] } else { &[] };
-    let groups = program.groups.iter().zip(&functions.templates).zip(&layout.groups);
+    let groups = program.groups.iter().zip(functions.templates).zip(&layout.groups);
     let derivatives = groups.flat_map(move |((group, template), slots)| {
         template.outputs[order as usize].entries.iter().flat_map(move |&([a, b], place)| {
             let first_slot = (slots.start + place * group.items()) as u32;

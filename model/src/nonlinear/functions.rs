@@ -13,7 +13,7 @@ use super::program::{Instance, NonlinearProgram};
 use super::shape::MAX_KERNEL_VARIABLES;
 use super::template::{Inputs, Template};
 use crate::optimality::Evaluation;
-use crate::{Error, Point, Residuals};
+use crate::{Assessment, Error, Point};
 
 /// At three kernels each, this keeps a model under 100.
 const MAX_KERNEL_GROUPS: usize = 32;
@@ -42,7 +42,7 @@ pub(super) struct Layout {
 /// A program, differentiated.
 pub struct Functions<'a> {
     pub(super) program: &'a NonlinearProgram,
-    pub(super) templates: Vec<Template>,
+    pub(super) templates: &'a [Template],
     pub(super) has_kernels: Vec<bool>,
     pub(super) layouts: [Layout; 3],
     /// One for each order, made when it is first needed.
@@ -50,10 +50,10 @@ pub struct Functions<'a> {
 }
 
 impl<'a> Functions<'a> {
-    /// Differentiates each template.
+    /// Lays out the derivatives. Only the first call for a program differentiates it.
     pub fn new(program: &'a NonlinearProgram) -> Result<Self, Error> {
-        let templates = program.groups.iter().map(Template::new).collect::<Result<Vec<_>, _>>()?;
-        let has_kernels = choose_kernels(program, &templates);
+        let templates = program.derivatives.of(&program.groups)?;
+        let has_kernels = choose_kernels(program, templates);
         let mut sequence: Vec<usize> = (0..templates.len()).collect();
         sequence.sort_by_key(|&index| !has_kernels[index]);
         let layouts = [(0, program.constants.len()), (1, program.linear.len()), (2, 0)].map(|(order, mut slots)| {
@@ -111,7 +111,7 @@ impl<'a> Functions<'a> {
 
     /// Evaluates the groups whose slots begin at `first` or later, into the slots from `first` on.
     pub(super) fn fill(&self, order: Order, inputs: Inputs, first: usize, slots: &mut [f64]) {
-        let groups = self.program.groups.iter().zip(&self.templates).zip(&self.layouts[order as usize].groups);
+        let groups = self.program.groups.iter().zip(self.templates).zip(&self.layouts[order as usize].groups);
         for ((group, template), range) in groups.filter(|(_, range)| range.start >= first && !range.is_empty()) {
             template.evaluate(group, order as usize, inputs, &mut slots[range.start - first..range.end - first]);
         }
@@ -121,19 +121,18 @@ impl<'a> Functions<'a> {
         }
     }
 
-    /// The objective at a point, how far the point is from optimal, and its largest error among single variables
-    /// and rows, each relative to its own terms.
-    pub fn test(&self, instance: &Instance, point: &Point) -> (f64, Residuals, f64) {
+    /// Tests a point.
+    pub fn assess(&self, instance: &Instance, point: &Point) -> Assessment {
         let mut values = self.evaluate(Order::Values, &point.x, &instance.parameters, &[]);
         let first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
         let (objective, (entries, gradient)) =
             (values.pop().unwrap_or(0.0), first.split_at(self.jacobian().items().len()));
-        let (mut sizes, mut prices, mut price_sizes) =
+        let (mut sizes, mut jty, mut jty_sizes) =
             (vec![0.0; values.len()], vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
         for ((row, &column), entry) in self.jacobian().pairs().zip(entries) {
             sizes[row] += (entry * point.x[column as usize]).abs();
-            prices[column as usize] += entry * point.y[row];
-            price_sizes[column as usize] += (entry * point.y[row]).abs();
+            jty[column as usize] += entry * point.y[row];
+            jty_sizes[column as usize] += (entry * point.y[row]).abs();
         }
         let (sense, Instance { bounds, rows, .. }) = (self.program.sense, instance);
         let evaluation = Evaluation {
@@ -141,12 +140,14 @@ impl<'a> Functions<'a> {
             bounds,
             rows,
             objective,
-            activity: (values, sizes),
+            row_values: values,
+            row_sizes: sizes,
             gradient: vec![gradient],
-            prices,
+            jty,
+            jty_sizes,
             convex: false,
         };
-        (objective, evaluation.residuals(point), evaluation.local_error(point, &price_sizes))
+        evaluation.assess(point)
     }
 }
 

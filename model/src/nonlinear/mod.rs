@@ -26,4 +26,4 @@ pub use device::DeviceFunctions;
 pub use expr::Expr;
 pub use functions::{Functions, Order};
 pub use handles::{Constraints, Parameters, Values, Variables};
-pub use program::{Instance, NonlinearProgram};
+pub use program::{Duals, Instance, NonlinearProgram};

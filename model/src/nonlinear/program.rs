@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::callbacks::External;
 use super::graph::Node;
 use super::shape::Term;
+use super::template::Derivatives;
 use crate::{Sense, Sides};
 
 /// Stands for the objective among the rows, until their number is known.
@@ -69,8 +70,17 @@ pub struct Instance {
     pub start: Vec<f64>,
     /// The values of the parameters.
     pub parameters: Vec<f64>,
-    /// For a warm start, the duals of the rows and of the bounds.
-    pub duals: Option<[Vec<f64>; 2]>,
+    /// The duals that make the start a warm one.
+    pub duals: Option<Duals>,
+}
+
+/// The duals of a solution to a similar problem.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Duals {
+    /// Those of the rows.
+    pub y: Vec<f64>,
+    /// Those of the bounds.
+    pub z: Vec<f64>,
 }
 
 /// Optimize `f(x)`, with `x` and `c(x)` each between their sides. The objective counts as one more row, the last.
@@ -85,6 +95,7 @@ pub struct NonlinearProgram {
     /// The row, variable and coefficient of each linear term.
     pub(super) linear: Vec<(u32, u32, f64)>,
     pub(super) groups: Vec<Group>,
+    pub(super) derivatives: Derivatives,
     pub(super) blocks: Vec<Block>,
     /// Functions that the user evaluates, which add to the rows.
     pub(super) external: Option<External>,

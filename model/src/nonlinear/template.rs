@@ -1,6 +1,7 @@
 //! A group's shape with its derivatives, and their evaluation on the host.
 
 use std::cell::RefCell;
+use std::sync::{Arc, OnceLock};
 
 use pivotless_backend_api::Binary;
 
@@ -24,6 +25,29 @@ pub(super) struct Template {
     pub variables: usize,
     /// The value, the gradient, and the Hessian times the row's multiplier.
     pub outputs: [Outputs; 3],
+}
+
+/// A program's templates, which are made when they are first needed and then serve all its solves.
+#[derive(Clone, Default)]
+pub(super) struct Derivatives(OnceLock<Result<Arc<[Template]>, Error>>);
+
+impl Derivatives {
+    pub fn of(&self, groups: &[Group]) -> Result<&[Template], Error> {
+        self.0.get_or_init(|| groups.iter().map(Template::new).collect()).as_deref().map_err(Error::clone)
+    }
+}
+
+/// They follow from the groups, so they never tell two programs apart.
+impl PartialEq for Derivatives {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl std::fmt::Debug for Derivatives {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Derivatives").finish_non_exhaustive()
+    }
 }
 
 /// Where a group is evaluated.

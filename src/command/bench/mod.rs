@@ -15,9 +15,10 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand};
 
-use super::arguments::{BACKENDS, ORDERINGS, Options, PRECISIONS, one_of, seconds};
+use super::arguments::{Options, one_of, seconds};
 use super::console;
 use super::output::Output;
+use crate::settings::by_name::{BACKENDS, ORDERINGS, PRECISIONS};
 use crate::{Backend, Error, Ordering, Precision};
 
 #[derive(Args)]
@@ -87,7 +88,7 @@ pub fn run(bench: &Bench, launcher: &[OsString]) -> Result<u8, Error> {
     match &bench.action {
         None => run::all(bench, launcher),
         Some(Action::Factor { input, options }) => {
-            console::result(factor::time(input, &options.settings())?).map(|()| 0)
+            console::result(factor::time(input, &options.settings()?)?).map(|()| 0)
         }
         Some(Action::Report { files, html }) => {
             let inputs: Vec<_> = files.iter().map(PathBuf::as_path).collect();

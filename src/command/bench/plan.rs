@@ -27,14 +27,14 @@ pub fn problems(bench: &Bench) -> Result<Vec<(String, PathBuf)>, Error> {
             let entries = input.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
             let mut files: Vec<PathBuf> = entries.map_err(unreadable)?;
             files.retain(|file| {
-                file.is_file() && ["mps", "qps", "lp", "nl", "m"].contains(&crate::read::ending(file).as_str())
+                file.is_file() && ["mps", "qps", "lp", "nl", "m"].contains(&crate::files::read::ending(file).as_str())
             });
             if files.is_empty() {
                 return Err(Error::Input(format!("{} holds no problem files", input.display())));
             }
             files.sort();
             inputs.append(&mut files);
-        } else if crate::read::built_in(input).is_some() || input.is_file() {
+        } else if crate::files::read::built_in(input).is_some() || input.is_file() {
             inputs.push(input.clone());
         } else {
             return Err(Error::Input(format!("{}: there is no such file or folder", input.display())));
@@ -78,8 +78,8 @@ pub fn devices(bench: &Bench) -> Result<Vec<(DeviceEntry, &'static str)>, Error>
         let entries = list(backend);
         let mut indices = Vec::new();
         for wanted in bench.device.iter().filter(|_| backend != Backend::Cpu) {
-            if let Ok((_, index)) = find(entries.clone(), wanted) {
-                indices.extend(index);
+            if let Ok(entry) = find(&entries, wanted) {
+                indices.push(entry.index);
                 unmatched.retain(|other| *other != wanted);
             }
         }

@@ -11,9 +11,9 @@ use serde_json::{Map, Value, json};
 
 use super::results::{Results, Run, Setup};
 use super::{Bench, plan};
-use crate::command::arguments::ORDERINGS;
 use crate::command::output::Output;
 use crate::command::{console, solve};
+use crate::settings::by_name::{ORDERINGS, name_of};
 use crate::{Backend, DeviceEntry, Error, Interrupt, Settings};
 
 /// How long past its limit a run may take to stop by itself.
@@ -86,7 +86,7 @@ fn setup(bench: &Bench, device: &DeviceEntry, precision: &str) -> Setup {
         driver: device.driver.clone(),
         precision: precision.into(),
         software: !is_cpu && (!device.gpu || device.name.contains("stand-in")),
-        ordering: ORDERINGS.iter().filter(|(_, known)| *known == bench.ordering).map(|(name, _)| *name).collect(),
+        ordering: name_of(&ORDERINGS, bench.ordering).into(),
         threads: bench.threads.or(cores).filter(|_| is_cpu).map(Into::into),
     }
 }

@@ -10,8 +10,9 @@ use std::time::Instant;
 
 use clap::Args;
 
-use super::arguments::{BACKENDS, PRECISIONS, one_of};
+use super::arguments::one_of;
 use super::console;
+use crate::settings::by_name::{BACKENDS, PRECISIONS};
 use crate::{Backend, Error, Precision};
 use checks::Check;
 use report::{Outcome, Report};

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::opened::Opened;
+use crate::devices::{DeviceId, Opened, open};
 use crate::{Backend, DeviceEntry, Error, Precision, Settings, cuda_parts, devices};
 
 pub struct Subject {
@@ -32,7 +32,7 @@ impl Subject {
     }
 
     pub fn open(&self) -> Result<Opened, Error> {
-        Opened::new((self.entry.backend, Some(self.entry.index)), &self.settings())
+        open(self.entry.id(), &self.settings()).map_err(Error::from_device)
     }
 
     /// A library's description begins with its version. Its path follows, which does not belong in a public report.
@@ -58,7 +58,7 @@ pub fn select(backend: Backend, wanted: Option<&str>, precision: Precision) -> R
     let mut entries = devices();
     entries.retain(|entry| backend == Backend::Auto || entry.backend == backend);
     let mut subjects = Vec::new();
-    for entry in entries.iter().filter(|entry| wanted.is_none_or(|wanted| matches(entry, wanted, entries.len()))) {
+    for entry in entries.iter().filter(|entry| wanted.is_none_or(|wanted| entry.is_called(wanted, entries.len()))) {
         if entry.precision.is_none() {
             log::warn!("{} cannot be used; `pivotless devices` says why", entry.name.escape_debug());
         }
@@ -70,7 +70,7 @@ pub fn select(backend: Backend, wanted: Option<&str>, precision: Precision) -> R
     }
     // A backend that cannot open any device says how to get one.
     if backend != Backend::Auto {
-        Opened::new((backend, None), &settings)?;
+        open(DeviceId::best(backend), &settings).map_err(Error::from_device)?;
     }
     Err(Error::Device("no usable device matches the options; `pivotless devices` lists them".into()))
 }
@@ -90,12 +90,4 @@ fn precisions(entry: &DeviceEntry, wanted: Precision) -> Vec<Precision> {
         _ => offered.retain(|&precision| precision == wanted),
     }
     offered
-}
-
-/// A number is an index if there are that many devices, and otherwise a part of a name, such as 4090.
-fn matches(entry: &DeviceEntry, wanted: &str, devices: usize) -> bool {
-    match wanted.parse::<usize>() {
-        Ok(index) if index < devices => entry.index == index,
-        _ => entry.name.to_lowercase().contains(&wanted.to_lowercase()),
-    }
 }

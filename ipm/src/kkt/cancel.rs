@@ -1,0 +1,40 @@
+//! An ordering that the alarm can cancel. AMD and METIS cannot be stopped, so they run on a thread of their own, which
+//! is left to finish if the alarm rings first.
+
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use pivotless_backend_api::{Alarm, Error};
+
+use crate::Result;
+
+/// A pattern with fewer entries is ordered in a moment.
+const LARGE: usize = 100_000;
+const POLL: Duration = Duration::from_millis(20);
+/// METIS recurses.
+const STACK: usize = 8 << 20;
+
+pub(super) fn order<T: Send + 'static>(
+    entries: usize,
+    alarm: &Alarm,
+    work: impl FnOnce() -> std::result::Result<T, pivotless_sparse_ldl::Error> + Send + 'static,
+) -> Result<T> {
+    let failed = |cause: String| crate::Error::from(pivotless_sparse_ldl::Error::Ordering(cause));
+    if alarm.rings() {
+        return Err(Error::Stopped.into());
+    }
+    if entries < LARGE || (alarm.deadline.is_none() && alarm.interrupt.is_none()) {
+        return Ok(work()?);
+    }
+    let (sender, receiver) = channel();
+    let thread = std::thread::Builder::new().stack_size(STACK).spawn(move || drop(sender.send(work())));
+    thread.map_err(|error| failed(error.to_string()))?;
+    loop {
+        match receiver.recv_timeout(POLL) {
+            Ok(outcome) => return Ok(outcome?),
+            Err(RecvTimeoutError::Timeout) if alarm.rings() => return Err(Error::Stopped.into()),
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return Err(failed("its thread ended".into())),
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! Which attempt follows which. This is the whole policy of retries.
+//!
+//! A verdict or a limit ends a solve. After anything else, the first of these that applies comes next:
+//!
+//! | problem | after | comes |
+//! |---|---|---|
+//! | any | too little memory, or an undefined start, in a batch | half the batch |
+//! | convex | a stall from a warm start | a cold start |
+//! | | a stall far from a solution, or divergence | the feasibility problem |
+//! | | a feasible point from that | the recession problem |
+//! | | a stall in a condensed form that `auto` chose | the augmented form |
+//! | | a stall, or a refuted verdict, with presolve | all of the above without presolve |
+//! | nonlinear | a stall | the next of [`RESTARTS`], and then each again with no bound relaxed |
+//! | any | a failure, or no acceptable point, on a GPU that `auto` chose | all of the above on the CPU |
+
+use std::sync::Arc;
+
+use pivotless_ipm::convex::ray_tolerance;
+use pivotless_ipm::nonlinear::Caution;
+use pivotless_ipm::{Form, Settings};
+
+use crate::devices::DeviceId;
+use crate::solution::{Outcome, Reason, Status};
+
+const RESTARTS: [Reason; 3] = [Reason::DampedRestart, Reason::BestPointRestart, Reason::InteriorRestart];
+// These are measured.
+/// The first barrier of a damped restart, and that of an interior one with its push.
+const DAMPED_BARRIER: f64 = 0.1;
+const INTERIOR_BARRIER: f64 = 10.0;
+const INTERIOR_PUSH: f64 = 0.5;
+/// A ray's error is an auxiliary problem's residual over its objective, so that must be solved this much more exactly.
+const AUXILIARY_TIGHTENING: f64 = 1e-4;
+
+/// An attempt that is yet to be made.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Plan {
+    pub reason: Reason,
+    pub device: DeviceId,
+    /// The most problems that may run together.
+    pub max_batch: usize,
+    pub is_presolved: bool,
+    pub may_start_warm: bool,
+    /// Whether the nonlinear method relaxes no bound.
+    pub keeps_bounds: bool,
+}
+
+/// What the policy knows of a problem when an attempt has ended.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Situation {
+    pub outcome: Outcome,
+    /// The status of the solve if it ended now.
+    pub status: Status,
+    /// How many problems ran together.
+    pub batch: usize,
+    pub method: Method,
+    /// Whether the CPU may take over, and whether presolve left it a problem.
+    pub can_fall_back: bool,
+    pub has_reduction: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Method {
+    Convex { has_warm_start: bool, can_change_form: bool },
+    Nonlinear,
+}
+
+impl Plan {
+    pub fn first(device: DeviceId) -> Self {
+        Self {
+            reason: Reason::First,
+            device,
+            max_batch: usize::MAX,
+            is_presolved: false,
+            may_start_warm: true,
+            keeps_bounds: false,
+        }
+    }
+
+    pub fn is_auxiliary(self) -> bool {
+        matches!(self.reason, Reason::FeasibilityProblem | Reason::RecessionProblem)
+    }
+
+    pub fn is_restart(self) -> bool {
+        RESTARTS.contains(&self.reason)
+    }
+
+    /// The attempt that follows this one, if any does.
+    pub fn next(self, now: Situation) -> Option<Self> {
+        let on_cpu = (now.can_fall_back && self.device != DeviceId::CPU).then_some(Self {
+            reason: Reason::OtherDevice,
+            is_presolved: now.has_reduction,
+            ..Self::first(DeviceId::CPU)
+        });
+        match now.outcome {
+            Outcome::Status(status) if !status.is_stall() => None,
+            Outcome::OutOfMemory | Outcome::Undefined if now.batch > 1 => {
+                Some(Self { reason: Reason::SmallerBatch, max_batch: now.batch.div_ceil(2), ..self })
+            }
+            Outcome::OutOfMemory | Outcome::Error => on_cpu,
+            Outcome::Undefined if !self.is_restart() => None,
+            _ => self.retry(now).or(on_cpu.filter(|_| now.status == Status::NumericalError)),
+        }
+    }
+
+    /// Another way to the answer on the same device. It runs alone, and from a cold start.
+    fn retry(self, now: Situation) -> Option<Self> {
+        let with = |reason| Self { reason, max_batch: 1, may_start_warm: false, ..self };
+        let Method::Convex { has_warm_start, can_change_form } = now.method else {
+            let next = RESTARTS.iter().position(|&reason| reason == self.reason).map_or(0, |place| place + 1);
+            let second_round = (!self.keeps_bounds).then_some(Self { keeps_bounds: true, ..with(RESTARTS[0]) });
+            return RESTARTS.get(next).map(|&reason| with(reason)).or(second_round);
+        };
+        let without_presolve = self.is_presolved.then_some(Self { is_presolved: false, ..with(Reason::NoPresolve) });
+        match now.outcome {
+            Outcome::Refuted => without_presolve,
+            _ if self.reason == Reason::AugmentedForm => without_presolve,
+            _ if has_warm_start && self.may_start_warm => Some(with(Reason::ColdStart)),
+            Outcome::Feasible => Some(with(Reason::RecessionProblem)),
+            Outcome::Diverged | Outcome::Status(Status::NumericalError) if !self.is_auxiliary() => {
+                Some(with(Reason::FeasibilityProblem))
+            }
+            _ if can_change_form => Some(with(Reason::AugmentedForm)),
+            _ => without_presolve,
+        }
+    }
+
+    /// The method's settings, after `spent` iterations of the one budget that all attempts share.
+    pub fn settings(self, asked: &Settings, spent: usize) -> Settings {
+        let settings = Settings { max_iterations: asked.max_iterations.saturating_sub(spent), ..asked.clone() };
+        let restart = |monotone_barrier, bound_push| {
+            let caution = Caution { damps: self.reason == Reason::DampedRestart, keeps_bounds: self.keeps_bounds };
+            Settings { monotone_barrier, bound_push, caution, ..settings.clone() }
+        };
+        // A matrix that is used once gets analyses of its own, so that it pushes out none of those that are kept.
+        match self.reason {
+            Reason::FeasibilityProblem | Reason::RecessionProblem => Settings {
+                tolerance: AUXILIARY_TIGHTENING * ray_tolerance(asked),
+                analyses: Arc::default(),
+                ..settings
+            },
+            Reason::AugmentedForm => Settings { form: Some(Form::Augmented), analyses: Arc::default(), ..settings },
+            Reason::DampedRestart => restart(Some(DAMPED_BARRIER), None),
+            Reason::BestPointRestart => restart(None, None),
+            Reason::InteriorRestart => restart(Some(INTERIOR_BARRIER), Some(INTERIOR_PUSH)),
+            _ => settings,
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! Picks the method. The convex one is taken wherever it applies, whatever form the problem came in.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use pivotless_backend_api::Device;
+use pivotless_ipm::{Result, Settings, convex};
+use pivotless_model::{Assessment, Duals, Instance, NonlinearProgram, Point, QuadraticProgram};
+
+use crate::devices::Pool;
+use crate::error::Error;
+use crate::problem::{Problem, Program, Start};
+use crate::solution::Report;
+
+/// The origin is often a saddle or a maximum of a nonconvex QP, from which no step leads away. So its start is spread
+/// over this distance, by the multiples of this ratio.
+const ASIDE: f64 = 0.01;
+const SPREAD: f64 = 0.618;
+
+/// A problem in the form that one of the two methods takes.
+pub(super) enum Job<'a> {
+    Convex(Box<ConvexJob<'a>>),
+    Nonlinear { program: Arc<NonlinearProgram>, instance: Box<Cow<'a, Instance>> },
+}
+
+pub(super) struct ConvexJob<'a> {
+    pub program: Cow<'a, QuadraticProgram>,
+    pub warm_start: Option<Point>,
+    /// A model is promised the test of single variables and rows, whichever method solves it.
+    came_as_model: bool,
+}
+
+/// Returns the jobs, and a report of the device's work in testing them for convexity.
+pub(super) fn classify<'a>(
+    pool: &mut Pool,
+    problems: &[&'a Problem],
+    settings: &Settings,
+) -> std::result::Result<(Vec<Job<'a>>, Report), Error> {
+    pool.get(pool.first()).map_err(Error::from_device)?.with(|device| {
+        let (before, mut report) = (device.counters(), Report::default());
+        let jobs = problems.iter().map(|problem| Job::new(device, &problem.program, settings));
+        let jobs = jobs.collect::<Result<Vec<_>>>().map_err(Error::from_method)?;
+        report.set_device(device.info());
+        // The members of a batch are tested one by one, which no single one of them should be charged with.
+        if jobs.len() == 1 {
+            report.add_work(before, device.counters());
+        }
+        Ok((jobs, report))
+    })
+}
+
+impl<'a> Job<'a> {
+    fn new(device: &mut dyn Device, program: &'a Program, settings: &Settings) -> Result<Self> {
+        let point = |x: &[f64], Duals { y, z }: &Duals| Point { x: x.into(), y: y.clone(), z: z.clone() };
+        let convex = |program, warm_start, came_as_model| {
+            Self::Convex(Box::new(ConvexJob { program, warm_start, came_as_model }))
+        };
+        Ok(match program {
+            Program::Quadratic { program, start } if convex::is_convex(device, program, settings)? => {
+                let warm_start = if let Start::Warm { x, duals } = start { Some(point(x, duals)) } else { None };
+                convex(Cow::Borrowed(&**program), warm_start, false)
+            }
+            Program::Quadratic { program, start } => Self::nonconvex(program, start)?,
+            Program::Nonlinear { program, instance } => match program.to_quadratic(instance)? {
+                Some(quadratic) if convex::is_convex(device, &quadratic, settings)? => convex(
+                    Cow::Owned(quadratic),
+                    instance.duals.as_ref().map(|duals| point(&instance.start, duals)),
+                    true,
+                ),
+                _ => Self::Nonlinear { program: program.clone(), instance: Box::new(Cow::Borrowed(instance)) },
+            },
+        })
+    }
+
+    fn nonconvex(program: &QuadraticProgram, start: &Start) -> Result<Self> {
+        log::warn!("the objective is not convex, so the answer is a local one");
+        let program = program.to_nonlinear(&[])?;
+        let (start, duals) = match start.clone() {
+            Start::Unset => {
+                ((1..=program.variables()).map(|index| ASIDE * (SPREAD * index as f64).fract()).collect(), None)
+            }
+            Start::Values(x) => (x, None),
+            Start::Warm { x, duals } => (x, Some(duals)),
+        };
+        let instance = Box::new(Cow::Owned(Instance { start, duals, ..program.instance.clone() }));
+        Ok(Self::Nonlinear { program: Arc::new(program), instance })
+    }
+
+    pub fn nonzeros(&self) -> usize {
+        match self {
+            Self::Convex(job) => job.program.matrix.nnz() + job.program.hessian.nnz(),
+            Self::Nonlinear { program, .. } => program.occurrences(),
+        }
+    }
+
+    /// Whether the two can be members of one batch.
+    pub fn is_like(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Convex(a), Self::Convex(b)) => a.program.has_pattern_of(&b.program),
+            (Self::Nonlinear { program: a, .. }, Self::Nonlinear { program: b, .. }) => Arc::ptr_eq(a, b) || a == b,
+            _ => false,
+        }
+    }
+}
+
+impl ConvexJob<'_> {
+    /// Tests a point of the user's problem.
+    pub fn assess(&self, point: &Point) -> Assessment {
+        let assessment = self.program.assess(point);
+        if self.came_as_model { assessment } else { Assessment { local_error: 0.0, ..assessment } }
+    }
+}

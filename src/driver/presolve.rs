@@ -1,0 +1,57 @@
+//! Reduces a convex problem before its first attempt.
+
+use std::time::Instant;
+
+use pivotless_ipm::{Candidate, PHASE};
+use pivotless_model::Point;
+use pivotless_presolve::Presolved;
+
+use super::Call;
+use super::attempts::Plan;
+use super::classify::Job;
+use super::ledger::{Finding, Ledger};
+use super::verify::verify;
+use crate::solution::Status;
+
+/// What presolve leaves depends on the numbers, so it suits only a problem that is solved once.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Presolve {
+    Allowed,
+    Skipped,
+}
+
+/// Also refuses a convex problem that is not well stated.
+pub(super) fn presolve(ledger: &mut Ledger, presolve: Presolve, call: &Call) {
+    let Job::Convex(job) = ledger.job else { return };
+    if let Err(error) = job.program.validate() {
+        return ledger.refuse(error.into());
+    }
+    if presolve == Presolve::Skipped || job.warm_start.is_some() {
+        return;
+    }
+    log::info!(target: PHASE, "presolving");
+    let start = Instant::now();
+    let presolved = pivotless_presolve::presolve(&job.program, &|| call.settings.alarm.rings());
+    ledger.report.seconds.presolve += start.elapsed().as_secs_f64();
+    ledger.plan = ledger.plan.map(|plan| Plan { is_presolved: !matches!(presolved, Presolved::Unchanged), ..plan });
+    match presolved {
+        Presolved::Unchanged => {}
+        Presolved::Infeasible(ray) => {
+            let point = Point::nearest_zero(&job.program.bounds, job.program.rows.len());
+            let candidate = Some(Candidate { point, ..Candidate::default() });
+            let finding = verify(
+                ledger,
+                Finding { candidate, ray: Some(ray), ..Finding::from(Status::Infeasible) },
+                call.settings,
+            );
+            ledger.record(finding, call);
+        }
+        Presolved::Reduced(reduction) => {
+            let small = &reduction.program;
+            let (variables, rows, nonzeros) =
+                (small.cost.len(), small.rows.len(), small.matrix.nnz() + small.hessian.nnz());
+            log::info!("presolve leaves {variables} variables, {rows} rows, {nonzeros} nonzeros");
+            ledger.reduction = Some(reduction);
+        }
+    }
+}
