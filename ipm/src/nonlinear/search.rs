@@ -27,8 +27,8 @@ const VIOLATION_ROUNDINGS: f64 = 4.0;
 /// that promises no more is trusted.
 const HIDDEN_GAIN: f64 = 1e-2;
 const SMALL_STEP: f64 = 1e-2;
-/// The smallest relative change of the point that is ever tried.
-const SHORTEST: f64 = 1e-14;
+/// The smallest relative change of the point that is ever tried, in epsilons: about 1e-14 in `f64`.
+const SHORTEST: f64 = 45.0;
 /// A step is useless if less than this share of it could be taken, or if it is larger than this and moved nothing.
 const USELESS_SHARE: f64 = 1e-6;
 const NOTICEABLE: f64 = 1e-8;
@@ -249,7 +249,7 @@ impl Member<'_> {
         }
         search.length /= 2.0;
         let shortest = if can_restore { search.origin.shortest() } else { 0.0 };
-        if search.length >= shortest && search.length * search.direction.size >= SHORTEST {
+        if search.length >= shortest && search.length * search.direction.size >= SHORTEST * self.precision.epsilon {
             return;
         }
         match can_restore {
@@ -268,7 +268,8 @@ impl Member<'_> {
             self.filter.add(origin.envelope());
         }
 
-        let is_useless = (size < SHORTEST && direction.size > NOTICEABLE) || length < USELESS_SHARE * direction.primal;
+        let is_useless = (size < SHORTEST * self.precision.epsilon && direction.size > NOTICEABLE)
+            || length < USELESS_SHARE * direction.primal;
         if is_useless || (length < PARTIAL && !self.is_restoring() && pair.violation > origin.pair.violation) {
             self.regularization.distrust();
         }
