@@ -40,8 +40,8 @@ scalars! {
 
 impl Measures {
     /// An estimate of the final test. `scale` is the scaled objective over the user's.
-    pub fn estimate(&self, objective: f64, scale: f64) -> Residuals {
-        let gap = self.complementarity + (self.y_violation.abs() - f64::EPSILON * self.y_row_terms).max(0.0);
+    pub fn estimate(&self, objective: f64, scale: f64, epsilon: f64) -> Residuals {
+        let gap = self.complementarity + (self.y_violation.abs() - epsilon * self.y_row_terms).max(0.0);
         Residuals::new(
             self.row_error,
             self.dual_norm / (scale.abs() + self.dual_size),

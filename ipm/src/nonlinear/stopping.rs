@@ -27,7 +27,7 @@ impl Member<'_> {
         let (objective, scale) = (self.merit.objective, self.setup.objective_scale());
         Estimate {
             objective: objective / scale,
-            residuals: self.measures.estimate(objective, scale),
+            residuals: self.measures.estimate(objective, scale, self.precision.epsilon),
             barrier: self.barrier.value,
         }
     }
