@@ -287,6 +287,6 @@ impl Member<'_> {
         self.stalls.idle = if is_idle { self.stalls.idle + 1 } else { 0 };
         self.stalls.forced = if is_forced { self.stalls.forced + 1 } else { 0 };
         self.stalls.note_length(length);
-        (self.merit, self.record.steps) = (trial, [length, direction.dual]);
+        (self.merit, self.record.steps) = (trial, [length, self.search.lengths().dual]);
     }
 }
