@@ -102,7 +102,7 @@ impl Solver {
     pub fn set_settings(&mut self, settings: &Settings) -> Result<(), Error> {
         settings.validate()?;
         // An ordering is made for the kind of device that first needs it.
-        if self.pool.take_if(|pool| !pool.suits(settings)).is_some() && settings.backend != self.settings.backend {
+        if self.pool.take_if(|pool| !pool.suits(settings)).is_some() {
             self.analyses = Arc::default();
         }
         self.settings = settings.clone();
@@ -129,7 +129,8 @@ impl Solver {
     /// Those of one pattern run together: on a GPU in the same dispatches, and on the CPU one to a thread. A batch
     /// that does not fit in memory runs in parts. Each has its own status; one that cannot be solved, as when its
     /// functions are not defined at its start, is a [`NumericalError`](crate::Status::NumericalError), with a warning. The
-    /// time limit is that of the whole call. A member that it does not reach has NaNs for its point.
+    /// time limit is that of the whole call. A member that it does not reach has NaNs for its point. A device
+    /// that fails is an error for the whole call.
     ///
     /// ```
     /// use pivotless::{Matrix, Problem, Settings, Solver, Status};

@@ -26,7 +26,7 @@ pub(super) fn select(settings: &Settings) -> Result<Selection, Error> {
     Ok(match (&settings.device, backend) {
         (Some(wanted), Backend::Auto) => {
             let mut entries = devices();
-            entries.sort_by_key(|entry| entry.backend == Backend::Cpu);
+            entries.sort_by_key(|entry| (entry.precision.is_none(), entry.backend == Backend::Cpu));
             Selection::Fixed(find(&entries, wanted)?.id())
         }
         (Some(wanted), backend) => Selection::Fixed(find(&list(backend), wanted)?.id()),
@@ -85,7 +85,7 @@ pub(super) fn fastest(machine: &mut impl Machine, work: &Workload, has_open_gpu:
     let mut gpus: Vec<(&DeviceEntry, Speed)> =
         entries.iter().filter_map(|entry| Some((entry, Speed::of_gpu(entry)?))).collect();
     gpus.sort_by(|(_, a), (_, b)| a.solve_seconds(work).total_cmp(&b.solve_seconds(work)));
-    let mut why = "there is no real GPU".to_string();
+    let mut why = "there is no real GPU that can be used".to_string();
     for (entry, speed) in gpus {
         let start = start(&speed, machine.is_open(entry.id()));
         let mut seconds = start + speed.solve_seconds(work);
@@ -95,7 +95,8 @@ pub(super) fn fastest(machine: &mut impl Machine, work: &Workload, has_open_gpu:
                 continue;
             };
             let slowdown = (probe.seconds / speed.iteration_seconds(&probe.work)).max(1.0);
-            seconds = start + slowdown * speed.solve_seconds(work);
+            // The probe has opened the device, so its start is paid whichever is chosen.
+            seconds = slowdown * speed.solve_seconds(work);
         }
         let prediction = format!("{} through {} is predicted to take {seconds:.2} s", entry.name, entry.api);
         if MARGIN * seconds < on_cpu {

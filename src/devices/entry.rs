@@ -50,7 +50,7 @@ pub(crate) struct DeviceId {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Which {
-    /// The backend's best, which takes no list of them to name.
+    /// The backend's best. It can be opened without listing its devices first.
     Best,
     Index(usize),
 }

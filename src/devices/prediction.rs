@@ -4,8 +4,10 @@
 //! iteration = members × (flops / rate + entries × entry time + member time) + height × pivot time + fixed time
 //! ```
 //!
-//! The CPU's figures were measured. No GPU's were: they follow from vendors' rates and from the dispatches that the
-//! backends make, and may be off by a factor of two. docs/devices.md has them as a table.
+//! Where a backend takes the members one at a time, each pays the last two terms. The CPU's figures were measured, on
+//! whole solves.
+//! No GPU's were: they follow from vendors' rates and from the dispatches that the
+//! backends make, and may be off by a factor of two.
 
 use pivotless_sparse_ldl::Cost;
 

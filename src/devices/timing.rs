@@ -32,9 +32,11 @@ pub(crate) fn time(device: &mut dyn Device, symbolic: &Arc<Symbolic>, period: Du
     }
     let values: Vec<f64> =
         entries.map(|(column, &row)| if column == row as usize { degrees[column] + 1.0 } else { -1.0 }).collect();
+    // An alarm that an earlier solve left behind must not cut a run short.
     device.set_alarm(&Default::default());
     device.reset(1)?;
     let (factor, values) = (device.factor(symbolic, None)?, device.vector_from(&values)?);
+    // There are three counts of pivots: positive, negative and replaced.
     let (floor, counts, x) = (device.vector(1)?.at(0), device.vector(3)?, device.vector(symbolic.size())?);
     let mut fastest = |work: &dyn Fn(&mut dyn Device) -> Result<()>| {
         let (begin, mut times) = (Instant::now(), Vec::new());

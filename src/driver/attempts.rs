@@ -1,12 +1,13 @@
 //! Which attempt follows which. This is the whole policy of retries.
 //!
-//! A verdict or a limit ends a solve. After anything else, the first of these that applies comes next:
+//! A verdict or a limit ends a solve. A stall is an attempt that ends as `acceptable` or `numerical_error`. The first
+//! of these that applies, and stands below the attempt that has just ended, comes next:
 //!
 //! | problem | after | comes |
 //! |---|---|---|
 //! | any | too little memory, or an undefined start, in a batch | half the batch |
-//! | convex | a stall from a warm start | a cold start |
-//! | | a stall far from a solution, or divergence | the feasibility problem |
+//! | convex | a stall or divergence from a warm start | a cold start |
+//! | | a stall with no acceptable point, or divergence | the feasibility problem |
 //! | | a feasible point from that | the recession problem |
 //! | | a stall in a condensed form that `auto` chose | the augmented form |
 //! | | a stall, or a refuted verdict, with presolve | all of the above without presolve |
@@ -52,14 +53,15 @@ pub(super) struct Situation {
     pub status: Status,
     /// How many problems ran together.
     pub batch: usize,
-    pub method: Method,
-    /// Whether the CPU may take over, and whether presolve left it a problem.
+    pub method: Kind,
+    /// Whether the CPU may take over.
     pub can_fall_back: bool,
+    /// Whether presolve made a smaller problem, which the CPU then starts with too.
     pub has_reduction: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Method {
+pub(super) enum Kind {
     Convex { has_warm_start: bool, can_change_form: bool },
     Nonlinear,
 }
@@ -105,7 +107,7 @@ impl Plan {
     /// Another way to the answer on the same device. It runs alone, and from a cold start.
     fn retry(self, now: Situation) -> Option<Self> {
         let with = |reason| Self { reason, max_batch: 1, may_start_warm: false, ..self };
-        let Method::Convex { has_warm_start, can_change_form } = now.method else {
+        let Kind::Convex { has_warm_start, can_change_form } = now.method else {
             let next = RESTARTS.iter().position(|&reason| reason == self.reason).map_or(0, |place| place + 1);
             let second_round = (!self.keeps_bounds).then_some(Self { keeps_bounds: true, ..with(RESTARTS[0]) });
             return RESTARTS.get(next).map(|&reason| with(reason)).or(second_round);
@@ -127,6 +129,7 @@ impl Plan {
     /// The method's settings, after `spent` iterations of the one budget that all attempts share.
     pub fn settings(self, asked: &Settings, spent: usize) -> Settings {
         let settings = Settings { max_iterations: asked.max_iterations.saturating_sub(spent), ..asked.clone() };
+        // A restart must take another path, so it sets the barrier and the push whatever the user asked for.
         let restart = |monotone_barrier, bound_push| {
             let caution = Caution { damps: self.reason == Reason::DampedRestart, keeps_bounds: self.keeps_bounds };
             Settings { monotone_barrier, bound_push, caution, ..settings.clone() }

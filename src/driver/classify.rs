@@ -12,10 +12,10 @@ use crate::error::Error;
 use crate::problem::{Problem, Program, Start};
 use crate::solution::Report;
 
-/// The origin is often a saddle or a maximum of a nonconvex QP, from which no step leads away. So its start is spread
-/// over this distance, by the multiples of this ratio.
+/// The origin is often a saddle or a maximum of a nonconvex QP, from which no step leads away. So variable `j` starts
+/// at `ASIDE` times the fractional part of `j` times the golden ratio, which gives each another value.
 const ASIDE: f64 = 0.01;
-const SPREAD: f64 = 0.618;
+const GOLDEN_RATIO: f64 = 0.618;
 
 /// A problem in the form that one of the two methods takes.
 pub(super) enum Job<'a> {
@@ -26,7 +26,7 @@ pub(super) enum Job<'a> {
 pub(super) struct ConvexJob<'a> {
     pub program: Cow<'a, QuadraticProgram>,
     pub warm_start: Option<Point>,
-    /// A model is promised the test of single variables and rows, whichever method solves it.
+    /// A nonlinear model is promised a small [`Assessment::local_error`], whichever method solves it.
     came_as_model: bool,
 }
 
@@ -77,7 +77,7 @@ impl<'a> Job<'a> {
         let program = program.to_nonlinear(&[])?;
         let (start, duals) = match start.clone() {
             Start::Unset => {
-                ((1..=program.variables()).map(|index| ASIDE * (SPREAD * index as f64).fract()).collect(), None)
+                ((1..=program.variables()).map(|index| ASIDE * (GOLDEN_RATIO * index as f64).fract()).collect(), None)
             }
             Start::Values(x) => (x, None),
             Start::Warm { x, duals } => (x, Some(duals)),

@@ -6,7 +6,7 @@ use pivotless_model::{Point, QuadraticProgram};
 use pivotless_presolve::Reduction;
 
 use super::Call;
-use super::attempts::{Method, Plan, Situation};
+use super::attempts::{Kind, Plan, Situation};
 use super::classify::{ConvexJob, Job};
 use super::solve::Failure;
 use crate::devices::DeviceId;
@@ -41,7 +41,8 @@ pub(super) struct Clues {
     /// Together, these two prove a convex problem unbounded.
     pub direction: Option<Vec<f64>>,
     pub feasible_point: Option<Point>,
-    /// Where an attempt that relaxed no bound ended. The best point may lie where only relaxed ones could lead.
+    /// Where the last attempt that relaxed no bound ended. The best point of all may be one that only relaxed bounds
+    /// allow, so the second round of restarts resumes from this one.
     pub strict_point: Option<Vec<f64>>,
 }
 
@@ -133,12 +134,13 @@ impl<'a> Ledger<'a> {
             Error::Undefined { .. } => Outcome::Undefined,
             _ => Outcome::Error,
         };
-        // A restart at a point where the functions are not defined only drops out.
-        self.error = (outcome != Outcome::Undefined || self.best.is_none()).then_some(error);
+        // A retry that does not fit, or cannot start, leaves the earlier attempts' point as the answer.
+        self.error = (outcome == Outcome::Error || self.best.is_none()).then_some(error);
         self.conclude(outcome, iterations, 0, batch, call);
     }
 
-    /// A verdict stands. Otherwise the better point is kept, and an acceptable one gives way only to an interrupt.
+    /// A verdict stands. Otherwise the better point is kept, with its status. A limit that ends a later attempt becomes
+    /// the status too, unless the point is acceptable and the limit is no interrupt.
     fn merge(&mut self, status: Status, candidate: Option<Candidate>, ray: Option<Vec<f64>>) {
         let rank = |status: Status, candidate: &Candidate| {
             (status != Status::Acceptable, candidate.assessment.residuals.worst())
@@ -160,11 +162,11 @@ impl<'a> Ledger<'a> {
             self.form = self.report.kkt;
         }
         let method = match self.job {
-            Job::Convex(job) => Method::Convex {
+            Job::Convex(job) => Kind::Convex {
                 has_warm_start: job.warm_start.is_some(),
                 can_change_form: call.settings.form.is_none() && self.form != Some(Form::Augmented),
             },
-            Job::Nonlinear { .. } => Method::Nonlinear,
+            Job::Nonlinear { .. } => Kind::Nonlinear,
         };
         let (status, can_fall_back, has_reduction) = (self.status, call.can_fall_back, self.reduction.is_some());
         self.plan = plan.next(Situation { outcome, status, batch, method, can_fall_back, has_reduction });

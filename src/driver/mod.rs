@@ -3,11 +3,11 @@
 //! | stage | what it does |
 //! |---|---|
 //! | [`classify`] | picks the method: convex or nonlinear |
-//! | [`presolve`] | reduces a convex problem that is solved only once |
+//! | [`presolve`] | validates a convex problem, and reduces it if it is solved only once |
 //! | [`schedule`] | picks the device, and puts problems of one pattern into batches |
 //! | [`solve`] | runs the method once, as a [`Plan`](attempts::Plan) says |
 //! | [`postsolve`] | turns what it found into a finding about the user's problem |
-//! | [`verify`] | tests each verdict on that problem |
+//! | [`verify`] | tests a convex verdict on that problem, and a nonlinear one against the earlier attempts |
 //!
 //! The last three are one attempt. Each problem's [`Ledger`] then merges the finding with the earlier ones, and
 //! [`attempts`] decides whether another attempt follows. Every retry is decided there, and nowhere else.
@@ -44,7 +44,8 @@ struct Call<'a, 'm> {
     can_fall_back: bool,
 }
 
-/// Solves problems, and gives their ends in the same order. An error here is one that concerns them all.
+/// Solves problems, and gives their ends in the same order. An error here means that no device could be opened, or
+/// that some problem could not be classified.
 pub(crate) fn solve(
     pool: &mut Pool,
     problems: &[&Problem],
@@ -70,6 +71,7 @@ pub(crate) fn solve(
 /// Makes one attempt at some problems that have the same plan.
 fn attempt(device: &mut dyn Device, batch: &mut [&mut Ledger], call: &Call) {
     let (Some(plan), size) = (batch[0].plan, batch.len()) else { return };
+    // A method hears the alarm itself, and still gives a point. Setting one up for each member left would take too long.
     if let Some(limit) = call.settings.alarm_limit().filter(|_| call.is_batch) {
         return batch.iter_mut().for_each(|ledger| ledger.stop(limit));
     }

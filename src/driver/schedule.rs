@@ -18,7 +18,7 @@ const LARGE: usize = 100_000;
 const RECENT_GROUPS: usize = 8;
 
 /// Makes one attempt at a batch.
-type Attempt = fn(&mut dyn Device, &mut [&mut Ledger], &Call);
+type AttemptFn = fn(&mut dyn Device, &mut [&mut Ledger], &Call);
 
 /// Problems that have one pattern and one plan.
 struct Group<'l, 'a> {
@@ -67,13 +67,13 @@ fn analyze(device: &DeviceInfo, ledger: &mut Ledger, plan: Plan, call: &Call) ->
 }
 
 /// Makes attempts until no problem has a plan left.
-pub(super) fn run_all(pool: &mut Pool, ledgers: &mut [Ledger], call: &Call, attempt: Attempt) {
+pub(super) fn run_all(pool: &mut Pool, ledgers: &mut [Ledger], call: &Call, attempt: AttemptFn) {
     while ledgers.iter().any(|ledger| ledger.plan.is_some()) {
         run_round(pool, ledgers, call, attempt);
     }
 }
 
-fn run_round(pool: &mut Pool, ledgers: &mut [Ledger], call: &Call, attempt: Attempt) {
+fn run_round(pool: &mut Pool, ledgers: &mut [Ledger], call: &Call, attempt: AttemptFn) {
     for mut group in groups(ledgers) {
         let device = group.plan.device;
         if let Err(error) = pool.get(device).and_then(|opened| run_group(opened, &mut group, call, attempt)) {
@@ -90,7 +90,7 @@ fn run_group(
     opened: &mut Opened,
     Group { plan, ledgers }: &mut Group,
     call: &Call,
-    attempt: Attempt,
+    attempt: AttemptFn,
 ) -> api::Result<()> {
     let Some(threads) = opened.threads() else {
         opened.with(|device| ledgers.chunks_mut(plan.max_batch).for_each(|batch| attempt(device, batch, call)));

@@ -4,8 +4,8 @@
 //! r_p = A x − s,   r_d = c + Q x − Jᵀy − z_l + z_u,   r_t = (v − l − t_l, u − v − t_u).
 //! ```
 //!
-//! The primal objective exceeds the dual one by `Σ t z + yᵀr_p + zᵀr_t + vᵀr_d`. The gap adds the row_sizes of those parts,
-//! so that they cannot cancel.
+//! The primal objective exceeds the dual one by `Σ t z + yᵀr_p + zᵀr_t + vᵀr_d`. The gap adds the magnitudes of its primal
+//! and its dual part, so that neither can cancel the complementarity. The vectors hold `−r_p` and `−r_d`.
 
 use pivotless_backend_api::{Device, Fold, Result};
 use pivotless_model::Residuals;

@@ -15,8 +15,8 @@ const MAX_CORRECTORS: usize = 5;
 /// A step this long needs no corrector, and one that is this many times less exact than asked is dropped.
 const LONG_ENOUGH: f64 = 0.9;
 const CORRECTOR_ERROR: f64 = 10.0;
-/// Another corrector follows one that added this much to the sum of the two lengths.
-const REQUIRED_GAIN: f64 = 2.0 * 0.05 * super::step::AIMED_GAIN;
+/// Another corrector follows one that added this much to the sum of the two lengths: a tenth of what each aimed at.
+const REQUIRED_GAIN: f64 = 0.1 * super::step::AIMED_GAIN;
 
 /// The method on a batch. Its point and its factor stay valid after [`run`](Self::run).
 pub(super) struct Method<'a> {
@@ -176,6 +176,7 @@ fn stage_at(longest: Lengths) -> Stage {
 /// The dearer a factorization is next to a solve, the more correctors pay. The times are those measured on a CPU, so
 /// that all devices take the same path.
 fn correctors(kkt: &Kkt, work: &Workspace) -> usize {
+    /// That of the dense kernels alone.
     const FLOP_RATE: f64 = 4e10;
     const FACTOR_ENTRY_SECONDS: f64 = 4e-9;
     const SOLVE_ENTRY_SECONDS: f64 = 1e-9;

@@ -30,7 +30,7 @@ const CORRECTOR_EFFORT: Effort = Effort::checked(20);
 const CENTRALITY_EFFORT: Effort = Effort::rough(4);
 /// The least `σ`.
 const MIN_CENTRING: f64 = 1e-6;
-/// A step leaves each product this share of the mean, but each factor between these shares of itself.
+/// A step leaves each product this share of the mean, but leaves each `t` and `z` between these shares of itself.
 const KEPT_PRODUCT: f64 = 0.1;
 const MIN_KEPT: f64 = 1e-6;
 const MAX_KEPT: f64 = 0.1;

@@ -25,6 +25,8 @@ const RELIEF: f64 = 10.0;
 const NEARLY_TRUE: f64 = 0.99;
 /// The epsilons by which `t` and the true distance may differ through rounding alone.
 const ROUNDINGS: f64 = 64.0;
+/// A relaxation is at least this many times that difference, so that it is not taken for rounding.
+const CLEARANCE: f64 = 4.0;
 
 scalars! {
     /// What the line search judges a point by.
@@ -88,7 +90,7 @@ impl Workspace<'_> {
         let least = k.scalar(self.controls.barrier) / (MAX_MULTIPLIER * (1.0 + k.load(self.gradient).abs()));
         let most = [0, 1].map(|side| distances[side] + k.scalar(self.controls.relaxation) * sizes[side]);
         let t = [0, 1].map(|side| {
-            let relaxed = (RELIEF * least + 4.0 * rounding * sizes[side]).min(most[side]).max(t[side]);
+            let relaxed = (RELIEF * least + CLEARANCE * rounding * sizes[side]).min(most[side]).max(t[side]);
             let is_clear = (NEARLY_TRUE * t[side] + rounding * sizes[side]).lt(distances[side]);
             present[side].select(t[side].lt(least).select(relaxed, is_clear.select(distances[side], t[side])), 1.0)
         });
