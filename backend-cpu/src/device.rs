@@ -10,9 +10,10 @@ use rustc_hash::FxHashMap;
 
 use crate::fold::{Plan, Source};
 use crate::ldl::Ldl;
-use crate::map::Run;
-use crate::memory::{Buffer, Positions, Region};
+use crate::map::{Run, Valid};
 use crate::parallel::Threads;
+use crate::raw::{Buffer, CellBuffers, Positions};
+use crate::store::{Resource, Store};
 use crate::tape::Tape;
 
 /// The host's processor as a [`Device`].
@@ -20,53 +21,14 @@ pub struct CpuDevice {
     info: DeviceInfo,
     threads: Threads,
     store: Store,
+    active: Vec<bool>,
     tapes: FxHashMap<Program, Arc<Tape>>,
     counters: Counters,
     alarm: Alarm,
 }
 
-enum Resource {
-    /// Each member's copy in turn.
-    Reals(Buffer),
-    Indices(Positions),
-    Segments(Plan),
-    Factor(Box<Ldl>),
-}
-
-/// The resources in the order of their allocation, each with the bytes held up to and including it.
-struct Store {
-    resources: Vec<(Resource, u64)>,
-    active: Vec<bool>,
-}
-
-impl Store {
-    fn get(&self, id: usize) -> Option<&Resource> {
-        self.resources.get(id).map(|(resource, _)| resource)
-    }
-
-    fn region(&self, vector: Vector, member: usize) -> Result<Region<'_>> {
-        let Some(Resource::Reals(buffer)) = self.get(vector.id) else { return Err(Error::STALE_HANDLE) };
-        let stride = buffer.len() / self.active.len();
-        if vector.range().end > stride {
-            return Err(Error::STALE_HANDLE);
-        }
-        Ok(buffer.region().slice(member * stride..(member + 1) * stride).slice(vector.range()))
-    }
-
-    fn positions(&self, indices: Indices) -> Result<&Positions> {
-        match self.get(indices.id) {
-            Some(Resource::Indices(found)) if (found.len(), found.bound()) == (indices.len, indices.bound) => Ok(found),
-            _ => Err(Error::STALE_HANDLE),
-        }
-    }
-
-    fn ldl(&self, factor: Factor) -> Result<&Ldl> {
-        if let Some(Resource::Factor(ldl)) = self.get(factor.id) { Ok(ldl) } else { Err(Error::STALE_HANDLE) }
-    }
-
-    fn for_active(&self, work: impl FnMut(usize) -> Result<()>) -> Result<()> {
-        (0..self.active.len()).filter(|&member| self.active[member]).try_for_each(work)
-    }
+fn active_members(active: &[bool]) -> impl Iterator<Item = usize> {
+    (0..active.len()).filter(|&member| active[member])
 }
 
 impl CpuDevice {
@@ -86,18 +48,18 @@ impl CpuDevice {
                 needs_separators: false,
             },
             threads,
-            store: Store { resources: Vec::new(), active: vec![true] },
+            store: Store::default(),
+            active: vec![true],
             tapes: FxHashMap::default(),
             counters: Counters::default(),
             alarm: Alarm::default(),
         }
     }
 
-    fn add(&mut self, resource: Resource, bytes: usize) -> usize {
-        let held = self.store.resources.last().map_or(0, |&(_, held)| held) + bytes as u64;
-        self.counters.peak_bytes = self.counters.peak_bytes.max(held);
-        self.store.resources.push((resource, held));
-        self.store.resources.len() - 1
+    fn add(&mut self, resource: Resource, buffer: Buffer, bytes: usize) -> usize {
+        self.store.push(resource, buffer, bytes);
+        self.counters.peak_bytes = self.counters.peak_bytes.max(self.store.bytes());
+        self.store.len() - 1
     }
 
     fn tape(&mut self, program: &Program) -> Arc<Tape> {
@@ -113,7 +75,6 @@ impl CpuDevice {
     }
 }
 
-// Every method that touches the numbers takes `&mut self`, so each `unsafe` block below has them to itself.
 impl Device for CpuDevice {
     fn info(&self) -> &DeviceInfo {
         &self.info
@@ -129,61 +90,59 @@ impl Device for CpuDevice {
 
     fn reset(&mut self, members: usize) -> Result<()> {
         Error::require(members > 0, "a batch has at least one member")?;
-        self.store = Store { resources: Vec::new(), active: vec![true; members] };
+        (self.store, self.active) = (Store::default(), vec![true; members]);
         Ok(())
     }
 
     fn active(&self) -> &[bool] {
-        &self.store.active
+        &self.active
     }
 
     fn set_active(&mut self, active: &[bool]) -> Result<()> {
-        Error::require(active.len() == self.store.active.len(), "the mask has one flag for each member")?;
-        self.store.active.copy_from_slice(active);
+        Error::require(active.len() == self.active.len(), "the mask has one flag for each member")?;
+        self.active.copy_from_slice(active);
         Ok(())
     }
 
     fn vector(&mut self, len: usize) -> Result<Vector> {
-        let buffer = Buffer::zeros(len.saturating_mul(self.store.active.len()))?;
+        let buffer = Buffer::zeros(len.saturating_mul(self.active.len()))?;
         let bytes = 8 * buffer.len();
-        Ok(Vector { id: self.add(Resource::Reals(buffer), bytes), offset: 0, len })
+        Ok(Vector { id: self.add(Resource::Reals(len), buffer, bytes), offset: 0, len })
     }
 
     fn indices(&mut self, positions: &[u32]) -> Result<Indices> {
         let stored = Positions::new(positions.to_vec());
-        let (len, bound) = (stored.len(), stored.bound());
-        Ok(Indices { id: self.add(Resource::Indices(stored), 4 * len), len, bound })
+        let (len, bound) = (positions.len(), stored.all().bound());
+        Ok(Indices { id: self.add(Resource::Indices(stored), Buffer::empty(), 4 * len), len, bound })
     }
 
     fn segments(&mut self, starts: &[usize]) -> Result<Segments> {
-        let segments = Segments::new(self.store.resources.len(), starts)?;
-        self.add(Resource::Segments(Plan::new(starts)), 4 * starts.len());
+        let segments = Segments::new(self.store.len(), starts)?;
+        self.add(Resource::Segments(Plan::new(starts)), Buffer::empty(), 4 * starts.len());
         Ok(segments)
     }
 
     fn mark(&self) -> Mark {
-        Mark(self.store.resources.len())
+        Mark(self.store.len())
     }
 
     fn release(&mut self, mark: Mark) {
-        self.store.resources.truncate(mark.0);
+        self.store.truncate(mark.0);
     }
 
     fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
-        Error::require(values.len() == vector.len * self.store.active.len(), "an upload fills every member")?;
+        Error::require(values.len() == vector.len * self.active.len(), "an upload fills every member")?;
         for (member, values) in values.chunks(vector.len.max(1)).enumerate() {
-            // SAFETY: this is the only access to the device's memory.
-            unsafe { self.store.region(vector, member)?.write() }.copy_from_slice(values);
+            self.store.resources.locate(vector, member)?.write(&mut self.store.buffers).copy_from_slice(values);
         }
         self.counters.bytes_up += 8 * values.len() as u64;
         Ok(())
     }
 
     fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
-        let mut values = Vec::with_capacity(vector.len * self.store.active.len());
-        for member in 0..self.store.active.len() {
-            // SAFETY: this is the only access to the device's memory.
-            values.extend_from_slice(unsafe { self.store.region(vector, member)?.read() });
+        let mut values = Vec::with_capacity(vector.len * self.active.len());
+        for member in 0..self.active.len() {
+            values.extend_from_slice(self.store.resources.locate(vector, member)?.read(&self.store.buffers));
         }
         self.counters.syncs += 1;
         self.counters.bytes_down += 8 * values.len() as u64;
@@ -191,84 +150,73 @@ impl Device for CpuDevice {
     }
 
     fn run(&mut self, kernel: &Kernel) -> Result<()> {
-        kernel.validate()?;
-        let (program, tape) = (kernel.program(), self.tape(kernel.program()));
+        let (kernel, tape) = (Valid::new(kernel)?, self.tape(kernel.program()));
         self.counters.dispatches += 1;
-        let store = &self.store;
-        let indices = kernel.indices().iter().map(|&indices| store.positions(indices)).collect::<Result<Vec<_>>>()?;
+        let (resources, buffers) = (&self.store.resources, CellBuffers::new(&mut self.store.buffers));
+        let indices =
+            kernel.indices().iter().map(|&indices| resources.positions(indices)).collect::<Result<Vec<_>>>()?;
         let mut vectors = Vec::with_capacity(kernel.vectors().len());
-        store.for_active(|member| {
+        for member in active_members(&self.active) {
             vectors.clear();
             for &vector in kernel.vectors() {
-                vectors.push(store.region(vector, member)?);
+                vectors.push(resources.locate(vector, member)?.cells(&buffers));
             }
-            let run = Run { program, tape: &tape, elements: kernel.elements(), vectors: &vectors, indices: &indices };
-            // SAFETY: the kernel was validated, and its handles were checked against the store.
-            unsafe { run.execute(&self.threads) };
-            Ok(())
-        })
+            Run { kernel, tape: &tape, indices: &indices }.execute(&self.threads, &vectors);
+        }
+        Ok(())
     }
 
     fn fold(&mut self, fold: &SegmentedFold) -> Result<()> {
         fold.validate()?;
-        let store = &self.store;
-        let plan = match store.get(fold.segments.id) {
-            Some(Resource::Segments(plan))
-                if (plan.count(), plan.terms()) == (fold.segments.count, fold.segments.terms) =>
-            {
-                plan
-            }
-            _ => return Err(Error::STALE_HANDLE),
-        };
+        let Store { resources, buffers } = &mut self.store;
+        let plan = resources.plan(fold.segments)?;
         self.counters.dispatches += 1;
-        store.for_active(|member| {
+        for member in active_members(&self.active) {
+            let (output, others) = resources.locate(fold.output, member)?.single_out(buffers);
             let source = |operand: Operand| {
-                // SAFETY: validation showed that the output is apart from the operands.
-                let values = unsafe { store.region(operand.vector, member)?.read() };
-                let positions = operand.indices.map(|indices| store.positions(indices)).transpose()?;
+                let values = others.read(resources.locate(operand.vector, member)?);
+                let positions = operand.indices.map(|indices| resources.positions(indices)).transpose()?;
                 Ok(positions.map_or(Source::Direct(values), |positions| Source::Gathered(positions.of(values))))
             };
-            let operands = (source(fold.left)?, fold.right.map(source).transpose()?);
-            // SAFETY: as above.
-            plan.run(&self.threads, fold.fold, operands, unsafe { store.region(fold.output, member)?.write() });
-            Ok(())
-        })
+            plan.run(&self.threads, fold.fold, (source(fold.left)?, fold.right.map(source).transpose()?), output);
+        }
+        Ok(())
     }
 
     fn factor(&mut self, symbolic: &Arc<Symbolic>, positive: Option<&[bool]>) -> Result<Factor> {
         Error::require(positive.is_none_or(|signs| signs.len() == symbolic.size()), "each row has one sign")?;
-        let ldl = Ldl::new(symbolic, positive, self.store.active.len(), &self.threads)?;
+        let ldl = Ldl::new(symbolic, positive, self.active.len(), &self.threads)?;
         let bytes = ldl.bytes();
-        Ok(Factor { id: self.add(Resource::Factor(Box::new(ldl)), bytes) })
+        Ok(Factor { id: self.add(Resource::Factor(Box::new(ldl)), Buffer::empty(), bytes) })
     }
 
     fn factor_stats(&self, factor: Factor) -> Result<FactorStats> {
-        Ok(FactorStats { span: self.store.ldl(factor)?.span(), dispatches: 1, solve_dispatches: 1 })
+        Ok(FactorStats { span: self.store.resources.ldl(factor)?.span(), dispatches: 1, solve_dispatches: 1 })
     }
 
     fn refactor(&mut self, factor: Factor, input: Refactor) -> Result<()> {
-        let (store, ldl) = (&self.store, self.store.ldl(factor)?);
-        input.validate(ldl.symbolic())?;
+        let Store { resources, buffers } = &mut self.store;
+        input.validate(resources.ldl(factor)?.symbolic())?;
         self.counters.dispatches += 1;
-        store.for_active(|member| {
+        for member in active_members(&self.active) {
             let [values, floor, counts] =
-                [input.values, input.floor.vector(), input.counts].map(|v| store.region(v, member));
-            // SAFETY: nothing else uses the factor, and validation showed that the counts are apart from the inputs.
-            unsafe {
-                counts?.write().copy_from_slice(&ldl.refactor(member, values?.read(), floor?.read()[0], &self.alarm)?)
-            };
-            Ok(())
-        })
+                [input.values, input.floor.vector(), input.counts].map(|vector| resources.locate(vector, member));
+            let (counts, values, floor) = (counts?, values?.read(buffers), floor?.read(buffers)[0]);
+            let found = resources.ldl_mut(factor)?.refactor(member, values, floor, &self.alarm)?;
+            counts.write(buffers).copy_from_slice(&found);
+        }
+        Ok(())
     }
 
     fn solve(&mut self, factor: Factor, vector: Vector) -> Result<()> {
-        let (store, ldl) = (&self.store, self.store.ldl(factor)?);
-        Error::require(vector.len == ldl.symbolic().size(), "a right-hand side has one element for each row")?;
+        let Store { resources, buffers } = &mut self.store;
+        let size = resources.ldl(factor)?.symbolic().size();
+        Error::require(vector.len == size, "a right-hand side has one element for each row")?;
         self.counters.dispatches += 1;
-        store.for_active(|member| {
-            // SAFETY: nothing else uses the factor or the vector.
-            unsafe { ldl.solve(member, store.region(vector, member)?.write()) };
-            Ok(())
-        })
+        for member in active_members(&self.active) {
+            let vector = resources.locate(vector, member)?.write(buffers);
+            resources.ldl_mut(factor)?.solve(member, vector);
+        }
+        Ok(())
     }
 }

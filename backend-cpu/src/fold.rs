@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use pivotless_backend_api::{Binary, Fold};
 
-use crate::memory::{Gather, Region};
 use crate::parallel::Threads;
+use crate::raw::{Gather, split, split_evenly};
 
 /// Terms plus segments in one piece of work. A longer segment is split.
 const PIECE: usize = 1 << 12;
@@ -53,14 +53,16 @@ impl Plan {
         let job = Job { plan: self, threads, fold };
         match operands {
             (Direct(a), None) => job.run(output, |run| a[run].iter().copied()),
-            (Gathered(a), None) => job.run(output, |run| a.run(run)),
+            (Gathered(a), None) => job.run(output, |run| a.part(run).iter().copied()),
             (Direct(a), Some(Direct(b))) => {
                 job.run(output, |run| times(a[run.clone()].iter().copied(), b[run].iter().copied()))
             }
             (Direct(a), Some(Gathered(b))) | (Gathered(b), Some(Direct(a))) => {
-                job.run(output, |run| times(a[run.clone()].iter().copied(), b.run(run)));
+                job.run(output, |run| times(a[run.clone()].iter().copied(), b.part(run).iter().copied()));
             }
-            (Gathered(a), Some(Gathered(b))) => job.run(output, |run| times(a.run(run.clone()), b.run(run))),
+            (Gathered(a), Some(Gathered(b))) => {
+                job.run(output, |run| times(a.part(run.clone()).iter().copied(), b.part(run).iter().copied()))
+            }
         }
     }
 }
@@ -86,19 +88,14 @@ impl Job<'_> {
         terms: impl Fn(Range<usize>) -> I + Sync,
         join: impl Fn(f64, f64) -> f64 + Sync + Copy,
     ) {
-        let (Plan { starts, pieces }, output) = (self.plan, Region::new(output));
-        self.threads.for_each(pieces.len() - 1, true, |piece| {
+        let Plan { starts, pieces } = self.plan;
+        split(self.threads, true, output, pieces, |piece, output| {
             let (first, end) = (pieces[piece], pieces[piece + 1]);
-            // SAFETY: pieces have separate segments.
-            let output = unsafe { output.slice(first..end).write() };
             let run = starts[first] as usize..starts[end] as usize;
             if let ([total], true) = (&mut *output, run.len() > PIECE) {
                 let mut partials = vec![0.0; run.len().div_ceil(PIECE)];
-                let shared = Region::new(&mut partials);
-                self.threads.for_each(shared.len(), true, |part| {
+                split_evenly(self.threads, true, &mut partials, 1, |part, partial| {
                     let start = run.start + part * PIECE;
-                    // SAFETY: each part has its own element.
-                    let partial = unsafe { shared.slice(part..part + 1).write() };
                     partial[0] = terms(start..run.end.min(start + PIECE)).fold(0.0, join);
                 });
                 *total = partials.into_iter().fold(0.0, join);

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use pivotless_sparse_ldl::{Lists, NONE, Symbolic};
 
+use crate::raw::{Block, Positions, Real};
+
 /// Wider supernodes are cut into panels: wide enough for full-speed products, narrow enough to waste little.
 pub(super) const MAX_WIDTH: usize = 256;
 /// The rows of a large panel that one thread takes at a time.
@@ -43,6 +45,12 @@ impl Panel {
     #[inline(always)]
     pub fn columns(&self) -> Range<usize> {
         self.first as usize..self.first as usize + self.width()
+    }
+
+    /// Its part of a member's numbers.
+    #[inline(always)]
+    pub fn block<'a, T: Real>(&self, numbers: &'a [T]) -> Block<'a, T> {
+        Block::new(numbers, self.offset, self.height, self.width)
     }
 
     /// Where its rows lie among those of all supernodes.
@@ -94,7 +102,7 @@ pub(super) struct Plan {
     pub bundles: Vec<Bundle>,
     pub top: Vec<Top>,
     /// The supernodes' rows as a forward solve sees them: a bundle adds to slots of its own for rows outside it.
-    pub targets: Vec<u32>,
+    pub targets: Positions,
     /// The row that each slot stands for.
     pub slot_rows: Vec<u32>,
     /// The place of each row in elimination order.
@@ -123,7 +131,7 @@ impl Plan {
             updates,
             bundles,
             top,
-            targets,
+            targets: Positions::new(targets),
             slot_rows,
         }
     }
@@ -131,7 +139,7 @@ impl Plan {
     pub fn bytes(&self) -> usize {
         size_of_val(&self.panels[..])
             + size_of_val(self.updates.items())
-            + 2 * size_of_val(&self.targets[..])
+            + 2 * size_of_val(self.targets.all().positions())
             + size_of_val(&self.places[..])
     }
 }

@@ -1,13 +1,14 @@
 //! The triangular solves.
 
+use std::cell::Cell;
 use std::ops::Range;
 
-use super::dense::{Block, tiles};
+use super::dense::tiles;
 use super::lean::Lean;
-use super::plan::Panel;
-use super::{Ldl, Numbers};
-use crate::memory::Region;
+use super::plan::{Panel, Top};
+use super::{Common, Ldl};
 use crate::parallel::vectorized;
+use crate::raw::{Block, Gather, Real, Within, cells, share, split_evenly};
 
 /// Threads share a solve, or one panel of it, from this many entries.
 const PARALLEL_ENTRIES: usize = 1 << 16;
@@ -16,104 +17,107 @@ const PERMUTED: usize = 1 << 12;
 /// The parts that a large panel is cut into.
 const PARTS: usize = 4;
 
-impl Ldl {
-    /// # Safety
-    /// Nothing else may use this factorization meanwhile.
-    pub unsafe fn solve(&self, member: usize, vector: &mut [f64]) {
-        let (plan, permutation) = (&self.plan, self.symbolic.permutation());
-        let run = Run { ldl: self, numbers: self.numbers(member), work: self.work.region() };
-        let parallel = plan.words >= PARALLEL_ENTRIES;
-        let (pieces, vector) = (vector.len().div_ceil(PERMUTED), Region::new(vector));
-        let piece = |index: usize| index * PERMUTED..vector.len().min((index + 1) * PERMUTED);
-        // SAFETY: between the parallel steps only this thread uses the work vector. A piece of a permutation writes
-        // only its own elements. Going forward, a bundle writes only its own columns and slots; going back, it writes
-        // its own columns and reads finished ones.
-        unsafe {
-            self.threads.for_each(pieces, parallel, |index| {
-                let (x, rows, vector) =
-                    (run.work.slice(piece(index)).write(), &permutation[piece(index)], vector.read());
-                x.iter_mut().zip(rows).for_each(|(x, &row)| *x = vector[row as usize]);
-            });
-            run.work.write()[vector.len()..].fill(0.0);
-            self.threads.for_each(plan.bundles.len(), parallel, |index| {
-                run.forward(plan.bundles[index].panels.clone(), &plan.targets);
-            });
-            let (x, slots) = run.work.write().split_at_mut(vector.len());
-            plan.slot_rows.iter().zip(slots).for_each(|(&row, slot)| x[row as usize] += *slot);
+/// The vector in elimination order, then the bundles' slots.
+type Work<'a> = &'a [Cell<f64>];
 
-            let is_large = |panel: usize| {
-                let panel = &plan.panels[panel];
-                (panel.height() - panel.width()) * panel.width() >= PARALLEL_ENTRIES
-            };
-            let groups = plan.top.chunk_by(|a, b| !is_large(a.panel) && !is_large(b.panel));
-            for group in groups.clone() {
-                match is_large(group[0].panel) {
-                    true => run.forward_shared(&plan.panels[group[0].panel]),
-                    false => run.forward(group.iter().map(|top| top.panel), self.symbolic.rows().items()),
-                }
-            }
-            for group in groups.rev() {
-                match is_large(group[0].panel) {
-                    true => run.backward_shared(&plan.panels[group[0].panel]),
-                    false => run.backward(group.iter().rev().map(|top| top.panel)),
-                }
-            }
-            self.threads.for_each(plan.bundles.len(), parallel, |index| {
-                run.backward(plan.bundles[index].panels.clone().rev());
+impl Ldl {
+    pub fn solve(&mut self, member: usize, vector: &mut [f64]) {
+        let (ldl, work) = (&self.common, &mut *self.work);
+        let (plan, threads, size) = (&ldl.plan, &ldl.threads, vector.len());
+        let (run, parallel) =
+            (Run { ldl, numbers: &self.numbers[ldl.numbers_of(member)] }, plan.words >= PARALLEL_ENTRIES);
+        let permute = |from: &[f64], order: &[u32], to: &mut [f64]| {
+            split_evenly(threads, parallel, to, PERMUTED, |index, part| {
+                part.iter_mut().zip(&order[index * PERMUTED..]).for_each(|(value, &at)| *value = from[at as usize]);
             });
-            self.threads.for_each(pieces, parallel, |index| {
-                let (part, places, x) =
-                    (vector.slice(piece(index)).write(), &plan.places[piece(index)], run.work.read());
-                part.iter_mut().zip(places).for_each(|(value, &place)| *value = x[place as usize]);
-            });
-        }
+        };
+        permute(vector, ldl.symbolic.permutation(), &mut work[..size]);
+        work[size..].fill(0.0);
+
+        let panels = |bundle: usize| plan.panels[plan.bundles[bundle].panels.clone()].iter();
+        let forward = |bundle: usize, work: Work| run.forward(work, panels(bundle), plan.targets.all());
+        #[expect(unsafe_code)]
+        // SAFETY: a bundle uses only its own columns, and its own slots for the rows above it.
+        unsafe {
+            share(threads, parallel, cells(work), plan.bundles.len(), forward)
+        };
+        let (x, slots) = work.split_at_mut(size);
+        plan.slot_rows.iter().zip(slots).for_each(|(&row, slot)| x[row as usize] += *slot);
+
+        run.top(cells(work));
+
+        let backward = |bundle: usize, work: Work| run.backward(work, panels(bundle).rev());
+        #[expect(unsafe_code)]
+        // SAFETY: a bundle writes only its own columns. Beyond those it reads only columns above all bundles.
+        unsafe {
+            share(threads, parallel, cells(work), plan.bundles.len(), backward)
+        };
+        permute(work, &plan.places, vector);
     }
 }
 
+#[derive(Clone, Copy)]
 struct Run<'a> {
-    ldl: &'a Ldl,
-    numbers: Numbers<'a>,
-    work: Region<'a>,
+    ldl: &'a Common,
+    numbers: &'a [f64],
 }
 
-// Every unsafe method here needs the panels' own elements of the work vector to itself. Going forward it also needs
-// the elements that their rows name; going back, nothing may write those. The plan's rows lie in the work vector.
-impl Run<'_> {
+impl<'a> Run<'a> {
+    /// Goes forward and back through the panels above the bundles.
+    fn top(self, work: Work) {
+        let plan = &self.ldl.plan;
+        let panel = |top: &Top| &plan.panels[top.panel];
+        let is_large = |top: &Top| (panel(top).height() - panel(top).width()) * panel(top).width() >= PARALLEL_ENTRIES;
+        let groups = plan.top.chunk_by(|a, b| !is_large(a) && !is_large(b));
+        for group in groups.clone() {
+            match is_large(&group[0]) {
+                true => self.forward_shared(work, panel(&group[0])),
+                false => self.forward(work, group.iter().map(panel), self.ldl.rows.all()),
+            }
+        }
+        for group in groups.rev() {
+            match is_large(&group[0]) {
+                true => self.backward_shared(work, panel(&group[0])),
+                false => self.backward(work, group.iter().rev().map(panel)),
+            }
+        }
+    }
+
     /// The diagonal block, and the rows below it.
     #[inline(always)]
-    fn blocks(&self, panel: &Panel) -> (Block, Block) {
-        let (block, width) = (Block::new(self.numbers.panel(panel), panel.height(), panel.width()), panel.width());
+    fn blocks(self, panel: &Panel) -> (Block<'a, f64>, Block<'a, f64>) {
+        let (block, width) = (panel.block(self.numbers), panel.width());
         (block.part(0..width, 0..width), block.part(width..panel.height(), 0..width))
     }
 
+    /// The elements of a panel's rows below its diagonal block.
     #[inline(always)]
-    fn lean<'r>(&self, panel: &Panel, rows: &'r [u32]) -> Lean<'r> {
-        let (numbers, work) = (self.numbers.panels.pointer().wrapping_add(panel.offset), self.work.pointer());
-        Lean { numbers, rows, work, own: work.wrapping_add(panel.columns().start) }
+    fn below(self, work: Work<'a>, panel: &Panel) -> Gather<'a, Cell<f64>> {
+        self.ldl.rows.all().of(work).part(panel.rows()).part(panel.width()..panel.height())
     }
 
-    /// # Safety
-    /// See above.
-    unsafe fn forward(&self, panels: impl Iterator<Item = usize>, targets: &[u32]) {
-        let dense = &mut self.ldl.scratch().vector;
-        // SAFETY: passed on from the caller.
+    #[inline(always)]
+    fn lean(self, work: Work<'a>, panel: &Panel, rows: Gather<'a, Cell<f64>>) -> Lean<'a> {
+        Lean { panel: panel.block(self.numbers), own: &work[panel.columns()], rows: rows.part(panel.rows()) }
+    }
+
+    fn forward(self, work: Work, panels: impl Iterator<Item = &'a Panel>, targets: Within) {
+        let (dense, targets) = (&mut self.ldl.scratch().vector[..], targets.of(work));
         vectorized(
             #[inline(always)]
-            || unsafe {
-                for index in panels {
-                    let panel = &self.ldl.plan.panels[index];
-                    let rows = &targets[panel.rows()];
+            move || {
+                for panel in panels {
                     match panel.width() {
-                        1 => self.lean(panel, rows).forward::<1>(),
-                        2 => self.lean(panel, rows).forward::<2>(),
-                        3 => self.lean(panel, rows).forward::<3>(),
-                        4 => self.lean(panel, rows).forward::<4>(),
-                        5 => self.lean(panel, rows).forward::<5>(),
-                        6 => self.lean(panel, rows).forward::<6>(),
+                        1 => self.lean(work, panel, targets).forward::<1>(),
+                        2 => self.lean(work, panel, targets).forward::<2>(),
+                        3 => self.lean(work, panel, targets).forward::<3>(),
+                        4 => self.lean(work, panel, targets).forward::<4>(),
+                        5 => self.lean(work, panel, targets).forward::<5>(),
+                        6 => self.lean(work, panel, targets).forward::<6>(),
                         width => {
-                            let ((diagonal, below), x) = (self.blocks(panel), self.work.slice(panel.columns()).write());
+                            let ((diagonal, below), x) = (self.blocks(panel), &work[panel.columns()]);
                             forward_triangle(diagonal, x);
-                            self.push(below, x, &rows[width..], dense);
+                            push(below, x, targets.part(panel.rows()).part(width..panel.height()), dense);
                         }
                     }
                 }
@@ -121,47 +125,43 @@ impl Run<'_> {
         );
     }
 
-    /// # Safety
-    /// See above.
-    unsafe fn forward_shared(&self, panel: &Panel) {
-        let (own, rows) = (self.work.slice(panel.columns()), &self.ldl.rows(panel)[panel.width()..]);
-        // SAFETY: passed on from the caller.
+    fn forward_shared(self, work: Work, panel: &Panel) {
+        let diagonal = self.blocks(panel).0;
         vectorized(
             #[inline(always)]
-            || unsafe { forward_triangle(self.blocks(panel).0, own.write()) },
+            move || forward_triangle(diagonal, &work[panel.columns()]),
         );
-        self.ldl.threads.for_each(PARTS, true, |index| {
-            let (part, dense) = (part(rows.len(), index), &mut self.ldl.scratch().vector);
+        let task = |index: usize, work: Work| {
+            let (part, dense) = (part(panel.height() - panel.width(), index), &mut self.ldl.scratch().vector[..]);
             let below = self.blocks(panel).1.part(part.clone(), 0..panel.width());
-            // SAFETY: the parts have separate rows, and only read the panel's own elements.
             vectorized(
                 #[inline(always)]
-                || unsafe { self.push(below, own.read(), &rows[part], dense) },
+                move || push(below, &work[panel.columns()], self.below(work, panel).part(part), dense),
             );
-        });
+        };
+        #[expect(unsafe_code)]
+        // SAFETY: the parts write separate rows below the panel's columns, and read only those columns.
+        unsafe {
+            share(&self.ldl.threads, true, work, PARTS, task)
+        };
     }
 
-    /// # Safety
-    /// See above.
-    unsafe fn backward(&self, panels: impl Iterator<Item = usize>) {
-        let dense = &mut self.ldl.scratch().vector;
-        // SAFETY: passed on from the caller.
+    fn backward(self, work: Work, panels: impl Iterator<Item = &'a Panel>) {
+        let (dense, rows) = (&mut self.ldl.scratch().vector[..], self.ldl.rows.all().of(work));
         vectorized(
             #[inline(always)]
-            || unsafe {
-                for index in panels {
-                    let panel = &self.ldl.plan.panels[index];
-                    let rows = self.ldl.rows(panel);
+            move || {
+                for panel in panels {
                     match panel.width() {
-                        1 => self.lean(panel, rows).backward::<1>(),
-                        2 => self.lean(panel, rows).backward::<2>(),
-                        3 => self.lean(panel, rows).backward::<3>(),
-                        4 => self.lean(panel, rows).backward::<4>(),
-                        5 => self.lean(panel, rows).backward::<5>(),
-                        6 => self.lean(panel, rows).backward::<6>(),
+                        1 => self.lean(work, panel, rows).backward::<1>(),
+                        2 => self.lean(work, panel, rows).backward::<2>(),
+                        3 => self.lean(work, panel, rows).backward::<3>(),
+                        4 => self.lean(work, panel, rows).backward::<4>(),
+                        5 => self.lean(work, panel, rows).backward::<5>(),
+                        6 => self.lean(work, panel, rows).backward::<6>(),
                         width => {
-                            self.pull(panel, 0..width, dense);
-                            backward_triangle(self.blocks(panel).0, self.work.slice(panel.columns()).write());
+                            self.pull(work, panel, 0..width, dense);
+                            backward_triangle(self.blocks(panel).0, &work[panel.columns()]);
                         }
                     }
                 }
@@ -169,61 +169,34 @@ impl Run<'_> {
         );
     }
 
-    /// # Safety
-    /// See above.
-    unsafe fn backward_shared(&self, panel: &Panel) {
-        self.ldl.threads.for_each(PARTS, true, |index| {
-            let dense = &mut self.ldl.scratch().vector;
-            // SAFETY: the parts have separate columns.
+    fn backward_shared(self, work: Work, panel: &Panel) {
+        let task = |index: usize, work: Work| {
+            let dense = &mut self.ldl.scratch().vector[..];
             vectorized(
                 #[inline(always)]
-                || unsafe { self.pull(panel, part(panel.width(), index), dense) },
+                move || self.pull(work, panel, part(panel.width(), index), dense),
             );
-        });
-        let own = self.work.slice(panel.columns());
-        // SAFETY: passed on from the caller.
+        };
+        #[expect(unsafe_code)]
+        // SAFETY: the parts write separate columns of the panel, and read only the rows below those.
+        unsafe {
+            share(&self.ldl.threads, true, work, PARTS, task)
+        };
         vectorized(
             #[inline(always)]
-            || unsafe { backward_triangle(self.blocks(panel).0, own.write()) },
+            move || backward_triangle(self.blocks(panel).0, &work[panel.columns()]),
         );
-    }
-
-    /// `work[rows] -= below × x`
-    ///
-    /// # Safety
-    /// See above.
-    #[inline(always)]
-    unsafe fn push(&self, below: Block, x: &[f64], rows: &[u32], dense: &mut [f64]) {
-        let work = self.work.pointer();
-        // SAFETY: the tiles stay within the block; the rest is passed on from the caller.
-        unsafe {
-            let dense = &mut dense[..rows.len()];
-            dense.fill(0.0);
-            tiles!(column, N in [8, 4, 2, 1] of x.len() => {
-                let x: [f64; N] = std::array::from_fn(|index| x[column + index]);
-                dense.iter_mut().enumerate().for_each(|(index, sum)| *sum += combine(below, index, column, x));
-            });
-            rows.iter().zip(dense).for_each(|(&row, sum)| *work.add(row as usize) -= *sum);
-        }
     }
 
     /// `x = x / D - belowᵀ × work[rows]`, for some of a panel's columns.
-    ///
-    /// # Safety
-    /// See above.
     #[inline(always)]
-    unsafe fn pull(&self, panel: &Panel, columns: Range<usize>, dense: &mut [f64]) {
-        let ((diagonal, below), work) = (self.blocks(panel), self.work.pointer());
-        let rows = &self.ldl.rows(panel)[panel.width()..];
-        let below = below.part(0..rows.len(), columns.clone());
-        // SAFETY: the tiles stay within the block; the rest is passed on from the caller.
-        unsafe {
-            let x = self.work.slice(panel.columns()).slice(columns.clone()).write();
-            x.iter_mut().zip(columns).for_each(|(x, column)| *x *= *diagonal.at(column, column));
-            let dense = &mut dense[..rows.len()];
-            dense.iter_mut().zip(rows).for_each(|(value, &row)| *value = *work.add(row as usize));
-            subtract_dots(below, dense, x);
-        }
+    fn pull(self, work: Work, panel: &Panel, columns: Range<usize>, dense: &mut [f64]) {
+        let ((diagonal, below), rows) = (self.blocks(panel), self.below(work, panel));
+        let (below, x) = (below.part(0..rows.len(), columns.clone()), &work[panel.columns()][columns.clone()]);
+        x.iter().zip(columns).for_each(|(x, column)| x.set(x.get() * diagonal.get(column, column)));
+        let dense = &mut dense[..rows.len()];
+        dense.iter_mut().zip(rows.iter()).for_each(|(value, source)| *value = source.get());
+        subtract_dots(below, dense, x);
     }
 }
 
@@ -232,69 +205,64 @@ fn part(len: usize, index: usize) -> Range<usize> {
     edge(index)..edge(index + 1)
 }
 
-/// One row of `N` columns of a block, times `x`.
-///
-/// # Safety
-/// The elements must lie in the block.
+/// `targets -= below × x`
 #[inline(always)]
-unsafe fn combine<const N: usize>(block: Block, row: usize, column: usize, x: [f64; N]) -> f64 {
-    // SAFETY: passed on from the caller.
-    let term = |index: usize| unsafe { *block.at(row, column + index) } * x[index];
-    (1..N).fold(term(0), |sum, index| sum + term(index))
+fn push(below: Block<f64>, x: &[Cell<f64>], targets: Gather<Cell<f64>>, dense: &mut [f64]) {
+    let dense = &mut dense[..below.rows()];
+    dense.fill(0.0);
+    tiles!(column, N in [8, 4, 2, 1] of x.len() => {
+        let (x, below) = (&x[column..column + N], below.part(0..below.rows(), column..column + N));
+        let x: [f64; N] = std::array::from_fn(|index| x[index].get());
+        for row in 0..below.rows() {
+            dense[row] += (1..N).fold(below.get(row, 0) * x[0], |sum, index| sum + below.get(row, index) * x[index]);
+        }
+    });
+    targets.iter().zip(dense).for_each(|(target, sum)| target.set(target.get() - *sum));
 }
 
 /// `x -= blockᵀ × vector`
-///
-/// # Safety
-/// The block must be `vector.len()` by `x.len()`.
 #[inline(always)]
-unsafe fn subtract_dots(block: Block, vector: &[f64], x: &mut [f64]) {
-    let (quads, rest) = vector.as_chunks::<4>();
-    // SAFETY: the tiles stay within the block.
-    unsafe {
-        tiles!(column, N in [8, 4, 2, 1] of x.len() => {
-            let mut sums = [[0.0; 4]; N];
-            for (quad, values) in quads.iter().enumerate() {
-                for (index, sum) in sums.iter_mut().enumerate() {
-                    let entries = block.load::<4>(4 * quad, column + index);
-                    *sum = std::array::from_fn(|lane| sum[lane] + entries[lane] * values[lane]);
-                }
+fn subtract_dots(block: Block<f64>, vector: &[impl Real], x: &[Cell<f64>]) {
+    let (quads, rest) = vector[..block.rows()].as_chunks::<4>();
+    tiles!(column, N in [8, 4, 2, 1] of x.len() => {
+        let block = block.part(0..block.rows(), column..column + N);
+        let column_of = |index: usize| block.column(index).as_chunks::<4>();
+        let mut sums = [[0.0; 4]; N];
+        for quad in 0..quads.len() {
+            for (index, sum) in sums.iter_mut().enumerate() {
+                let (entries, values) = (column_of(index).0[quad], &quads[quad]);
+                *sum = std::array::from_fn(|lane| sum[lane] + entries[lane] * values[lane].get());
             }
-            for (index, sum) in sums.iter().enumerate() {
-                let tail = (4 * quads.len()..).zip(rest).map(|(row, value)| *block.at(row, column + index) * value);
-                x[column + index] -= tail.fold((sum[0] + sum[2]) + (sum[1] + sum[3]), |sum, term| sum + term);
-            }
-        });
-    }
+        }
+        let x = &x[column..column + N];
+        for (index, sum) in sums.iter().enumerate() {
+            let tail = column_of(index).1.iter().zip(rest).map(|(entry, value)| entry * value.get());
+            let dot = tail.fold((sum[0] + sum[2]) + (sum[1] + sum[3]), |sum, term| sum + term);
+            x[index].set(x[index].get() - dot);
+        }
+    });
 }
 
-/// # Safety
-/// The block must be square and as wide as `x`.
 #[inline(always)]
-unsafe fn forward_triangle(diagonal: Block, x: &mut [f64]) {
+fn forward_triangle(diagonal: Block<f64>, x: &[Cell<f64>]) {
     for column in 0..x.len() - 1 {
-        let (value, rest) = (x[column], &mut x[column + 1..]);
-        // SAFETY: the rows below the diagonal lie in the block.
-        (column + 1..).zip(rest).for_each(|(row, x)| *x -= unsafe { *diagonal.at(row, column) } * value);
+        let (value, entries) = (x[column].get(), &diagonal.column(column)[column + 1..]);
+        x[column + 1..].iter().zip(entries).for_each(|(x, entry)| x.set(x.get() - entry * value));
     }
 }
 
-/// # Safety
-/// The block must be square and as wide as `x`.
 #[inline(always)]
-unsafe fn backward_triangle(diagonal: Block, x: &mut [f64]) {
+fn backward_triangle(diagonal: Block<f64>, x: &[Cell<f64>]) {
     let width = x.len();
     for start in (0..width).step_by(4).rev() {
         let end = width.min(start + 4);
-        let (own, later) = x.split_at_mut(end);
-        // SAFETY: the part has the shape of the two slices, and the other indices lie in the block.
-        unsafe {
-            if end < width {
-                subtract_dots(diagonal.part(end..width, start..end), later, &mut own[start..]);
-            }
-            for row in (start + 1..end).rev() {
-                (start..row).for_each(|column| own[column] -= *diagonal.at(row, column) * own[row]);
-            }
+        let (own, later) = (&x[start..end], &x[end..]);
+        if end < width {
+            subtract_dots(diagonal.part(end..width, start..end), later, own);
+        }
+        let corner = diagonal.part(start..end, start..end);
+        for row in (1..own.len()).rev() {
+            (0..row).for_each(|column| own[column].set(own[column].get() - corner.get(row, column) * own[row].get()));
         }
     }
 }

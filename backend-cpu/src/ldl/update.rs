@@ -1,8 +1,11 @@
 //! Subtracts one descendant's contribution from a panel.
 
-use super::dense::{Block, tiles};
+use std::cell::Cell;
+
+use super::dense::{strips, tiles};
 use super::packed::{PACKED_ROWS, Packed, room};
 use super::plan::MAX_WIDTH;
+use crate::raw::{Block, Within};
 
 /// Sources up to this wide, or products up to this large, are not worth packing.
 const LEAN_WIDTH: usize = 12;
@@ -34,12 +37,13 @@ impl Scratch {
 }
 
 /// `target[rows, columns] -= left × D × rightᵀ`, where `left` and `right` are rows of one source panel.
+#[derive(Clone, Copy)]
 pub(super) struct Contribution<'a> {
-    pub left: Block,
-    pub right: Block,
-    pub pivots: &'a [f64],
+    pub left: Block<'a>,
+    pub right: Block<'a>,
+    pub pivots: &'a [Cell<f64>],
     /// The matrix rows of `left` and of `right`.
-    pub rows: &'a [u32],
+    pub rows: Within<'a>,
     pub columns: &'a [u32],
     /// The matrix column of the target's first.
     pub first: usize,
@@ -48,63 +52,44 @@ pub(super) struct Contribution<'a> {
 }
 
 impl Contribution<'_> {
-    /// # Safety
-    /// `scratch.place` must map each of `rows` into `target`, to rows that nothing else uses meanwhile, and
-    /// `columns` must be among the target's. Nothing may write to the source.
+    /// `scratch.place` must map each of `rows` to its place in the target.
     #[inline(always)]
-    pub unsafe fn apply(&self, target: Block, scratch: &mut Scratch) {
+    pub fn apply(&self, target: Block, scratch: &mut Scratch) {
         let Scratch { place, places, weights, packed, .. } = scratch;
-        let places = &mut places[..self.rows.len()];
-        places.iter_mut().zip(self.rows).for_each(|(slot, &row)| *slot = place[row as usize]);
-        let depth = self.pivots.len();
-        // SAFETY: passed on from the caller.
-        unsafe {
-            if depth <= LEAN_WIDTH || self.rows.len() * self.columns.len() * depth <= LEAN_PRODUCT {
-                tiles!(column, N in [4, 2, 1] of self.columns.len() => self.lean::<N>(target, places, column, weights));
-            } else {
-                Packed::apply(self, target, places, [packed, weights]);
-            }
+        let (places, depth) = (Within::collect(self.rows.of(place), target.rows(), places), self.pivots.len());
+        if depth <= LEAN_WIDTH || self.rows.len() * self.columns.len() * depth <= LEAN_PRODUCT {
+            tiles!(column, N in [4, 2, 1] of self.columns.len() => self.lean::<N>(target, places, column, weights));
+        } else {
+            Packed { contribution: *self, target, places, left: packed, right: weights }.apply();
         }
     }
 
-    /// # Safety
-    /// As for `apply`, and the `N` columns must exist.
+    /// Updates `N` columns, from `column` on.
     #[inline(always)]
-    unsafe fn lean<const N: usize>(&self, target: Block, places: &[u32], column: usize, weights: &mut [f64]) {
-        let weights = &mut weights.as_chunks_mut::<N>().0[..self.pivots.len()];
-        let skip = if self.on_diagonal { column } else { 0 };
-        // SAFETY: the tiles stay within the source's rows; the rest is passed on from the caller.
-        unsafe {
-            for (depth, (weight, &pivot)) in weights.iter_mut().zip(self.pivots).enumerate() {
-                *weight = self.right.load::<N>(column, depth).map(|value| value * pivot);
-            }
-            let targets: [*mut f64; N] =
-                std::array::from_fn(|index| target.at(0, self.columns[column + index] as usize - self.first));
-            tiles!(row, R in [8, 4, 2, 1] of places.len() - skip => {
-                let mut sums = [[0.0; R]; N];
-                for (depth, weight) in weights.iter().enumerate() {
-                    let values = self.left.load::<R>(skip + row, depth);
-                    for index in 0..N {
-                        for lane in 0..R {
-                            sums[index][lane] += values[lane] * weight[index];
-                        }
-                    }
-                }
-                let places = places.as_ptr().add(skip + row).cast::<[u32; R]>().read();
-                if R >= 4 && (places[R - 1] - places[0]) as usize == R - 1 {
-                    for index in 0..N {
-                        let run = targets[index].add(places[0] as usize).cast::<[f64; R]>();
-                        let old = run.read();
-                        run.write(std::array::from_fn(|lane| old[lane] - sums[index][lane]));
-                    }
-                } else {
-                    for index in 0..N {
-                        for lane in 0..R {
-                            *targets[index].add(places[lane] as usize) -= sums[index][lane];
-                        }
-                    }
-                }
-            });
+    fn lean<const N: usize>(&self, target: Block, places: Within, column: usize, weights: &mut [f64]) {
+        let (depth, height) = (self.pivots.len(), places.len());
+        let (weights, right) =
+            (&mut weights.as_chunks_mut::<N>().0[..depth], self.right.part(column..column + N, 0..depth));
+        for term in 0..depth {
+            weights[term] = right.load::<N>(term).map(|value| value * self.pivots[term].get());
         }
+        let mut targets = [&[][..]; N];
+        for (slot, &column) in targets.iter_mut().zip(&self.columns[column..column + N]) {
+            *slot = target.column(column as usize - self.first);
+        }
+        let skip = if self.on_diagonal { column } else { 0 };
+        let mut places = places.part(skip..height);
+        strips!(left, R in [8, 4, 2, 1] of self.left.part(skip..height, 0..depth) => {
+            let mut sums = [[0.0; R]; N];
+            for term in 0..depth {
+                let (values, weight) = (left.load::<R>(term), &weights[term]);
+                for index in 0..N {
+                    for lane in 0..R {
+                        sums[index][lane] += values[lane] * weight[index];
+                    }
+                }
+            }
+            places.take(R).subtract(targets, sums);
+        });
     }
 }
