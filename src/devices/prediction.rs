@@ -4,10 +4,9 @@
 //! iteration = members × (flops / rate + entries × entry time + member time) + height × pivot time + fixed time
 //! ```
 //!
-//! Where a backend takes the members one at a time, each pays the last two terms. The CPU's figures were measured, on
-//! whole solves.
-//! No GPU's were: they follow from vendors' rates and from the dispatches that the
-//! backends make, and may be off by a factor of two.
+//! Where a backend takes the members one at a time, each pays the last two terms. The CPU's figures are at the fast
+//! end of those measured on whole solves, so that a doubt favours the CPU. No GPU's were measured: they follow from
+//! vendors' rates and from the dispatches that the backends make, and may be off by a factor of two.
 
 use pivotless_sparse_ldl::Cost;
 

@@ -63,12 +63,12 @@ fn an_integrated_gpu_and_software_lose_even_to_two_threads() {
 fn a_consumer_card_is_level_with_eight_threads_and_beats_two() {
     let card = [gpu(Backend::Wgpu, Kind::Consumer, "f64")];
     assert_eq!(choices(machine(8, &card)), ["cpu"; 4]);
-    assert_eq!(choices(machine(2, &card)), ["cpu", "cpu", "wgpu", "wgpu"]);
+    assert_eq!(choices(machine(2, &card)), ["cpu", "wgpu", "wgpu", "wgpu"]);
 }
 
 #[test]
 fn a_card_without_f64_competes_on_the_same_terms() {
-    assert_eq!(choices(machine(2, &[gpu(Backend::Wgpu, Kind::Consumer, "f32x2")])), ["cpu", "cpu", "cpu", "wgpu"]);
+    assert_eq!(choices(machine(2, &[gpu(Backend::Wgpu, Kind::Consumer, "f32x2")])), ["cpu", "wgpu", "cpu", "wgpu"]);
 }
 
 #[test]
