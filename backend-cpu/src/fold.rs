@@ -53,16 +53,14 @@ impl Plan {
         let job = Job { plan: self, threads, fold };
         match operands {
             (Direct(a), None) => job.run(output, |run| a[run].iter().copied()),
-            (Gathered(a), None) => job.run(output, |run| a.part(run).iter().copied()),
+            (Gathered(a), None) => job.run(output, |run| a.values(run)),
             (Direct(a), Some(Direct(b))) => {
                 job.run(output, |run| times(a[run.clone()].iter().copied(), b[run].iter().copied()))
             }
             (Direct(a), Some(Gathered(b))) | (Gathered(b), Some(Direct(a))) => {
-                job.run(output, |run| times(a[run.clone()].iter().copied(), b.part(run).iter().copied()));
+                job.run(output, |run| times(a[run.clone()].iter().copied(), b.values(run)));
             }
-            (Gathered(a), Some(Gathered(b))) => {
-                job.run(output, |run| times(a.part(run.clone()).iter().copied(), b.part(run).iter().copied()))
-            }
+            (Gathered(a), Some(Gathered(b))) => job.run(output, |run| times(a.values(run.clone()), b.values(run))),
         }
     }
 }

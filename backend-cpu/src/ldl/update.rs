@@ -71,7 +71,10 @@ impl Contribution<'_> {
         let (weights, right) =
             (&mut weights.as_chunks_mut::<N>().0[..depth], self.right.part(column..column + N, 0..depth));
         for term in 0..depth {
-            weights[term] = right.load::<N>(term).map(|value| value * self.pivots[term].get());
+            let (values, pivot) = (right.load::<N>(term), self.pivots[term].get());
+            for index in 0..N {
+                weights[term][index] = values[index] * pivot;
+            }
         }
         let mut targets = [&[][..]; N];
         for (slot, &column) in targets.iter_mut().zip(&self.columns[column..column + N]) {

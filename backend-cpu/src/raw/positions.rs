@@ -175,3 +175,12 @@ impl<'a, T> Gather<'a, T> {
         self.positions.iter().map(move |&position| unsafe { self.values.get_unchecked(position as usize) })
     }
 }
+
+impl Gather<'_> {
+    /// The values at a run of the positions.
+    #[inline(always)]
+    pub fn values(self, range: Range<usize>) -> impl Iterator<Item = f64> {
+        // SAFETY: `Within::of` checked that every position lies within the values.
+        self.positions[range].iter().map(move |&position| unsafe { *self.values.get_unchecked(position as usize) })
+    }
+}
