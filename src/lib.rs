@@ -48,7 +48,9 @@ pub use pivotless_problems::opf::{BranchResult, BusResult, GeneratorResult, Grid
 pub use pivotless_sparse_ldl::Method as Ordering;
 pub use problem::{Matrix, Problem};
 pub use settings::{Backend, Interrupt, Precision, Settings};
-pub use solution::{Attempt, Counters, Factorization, Outcome, Reason, Report, Seconds, Side, Solution, Status};
+pub use solution::{
+    Attempt, Counters, Factorization, Outcome, Reason, Report, Seconds, Side, Solution, Status, Violation,
+};
 pub use solver::Solver;
 
 #[cfg(doctest)]

@@ -70,10 +70,20 @@ fn a_stall_with_a_feasible_point_leads_to_the_recession_problem() {
 #[test]
 fn each_restart_solves_a_problem_that_the_earlier_ones_could_not() {
     let order = [Reason::First, Reason::DampedRestart, Reason::BestPointRestart, Reason::InteriorRestart];
-    for (seed, attempts) in [(26, 2), (245, 3), (2476, 4)] {
+    for (seed, attempts) in [(38, 2), (245, 3), (2743, 4)] {
         let solution = solve(&cubic(seed));
         assert_eq!((solution.status, &reasons(&solution)[..]), (Status::Optimal, &order[..attempts]));
     }
+}
+
+#[test]
+fn a_verdict_in_doubt_is_given_only_after_an_attempt_in_own_units() {
+    let (problem, mut settings) = (cubic(54), Settings::default());
+    let whole = solve(&problem);
+    assert_eq!((whole.status, reasons(&whole)), (Status::Infeasible, vec![Reason::First, Reason::OwnUnits]));
+    assert_eq!(whole.report.attempts[0].outcome, Outcome::Unsettled);
+    (settings.backend, settings.max_iterations) = (Backend::Cpu, whole.report.attempts[0].iterations + 1);
+    assert_eq!(problem.solve(&settings).unwrap().status, Status::IterationLimit);
 }
 
 #[test]
@@ -122,7 +132,7 @@ fn restoration_is_part_of_one_attempt() {
 fn a_member_that_cannot_start_halves_its_batch_on_a_gpu() {
     let mut model = Model::new();
     let (x, sign) = (model.variables(1).start(1.0), model.parameters([1.0]));
-    model.minimize([()], |()| (sign.at(0) * (x.at(0).powi(2) + 1.0)).sqrt());
+    model.minimize([()], |()| (sign.at(0) * ((x.at(0) - 3.0).powi(2) + 1.0)).sqrt());
     let mut problems = vec![Problem::try_from(model).unwrap(); 4];
     problems[3].set_parameters(-1.0).unwrap();
     let mut settings = Settings::default();

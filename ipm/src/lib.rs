@@ -23,7 +23,6 @@
 mod batch;
 mod bounds;
 pub mod convex;
-mod equilibrate;
 mod error;
 mod iterate;
 mod kkt;
@@ -38,7 +37,7 @@ pub mod symmetric;
 
 pub use error::{Error, Result};
 pub use kkt::{Analyses, Form};
-pub use outcome::{Answer, Candidate, Limit, Outcome, Run};
+pub use outcome::{Answer, Candidate, Doubt, Limit, Outcome, Run};
 pub use report::{FactorReport, Monitor, Progress, Statistics};
 pub use settings::Settings;
 

@@ -32,12 +32,44 @@ pub enum Outcome {
         /// It has an entry for each variable.
         direction: Vec<f64>,
     },
+    /// The point has moved so far from the start that the scaling no longer suits it.
+    Outgrown,
     /// The method got no further, and the best point is within the acceptable tolerance.
     Acceptable,
     /// The method got no further.
     Stalled,
     /// The method was not allowed to go on.
     Stopped(Limit),
+}
+
+/// Why a nonlinear verdict may be wrong.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Doubt {
+    /// The point is stationary, but no factorization there had the inertia of a minimum.
+    Curvature {
+        /// A change of the objective up to this is no change.
+        margin: f64,
+    },
+    /// The point passes in the user's units, but not in its own.
+    Scale {
+        /// A change of the objective up to this is no change.
+        margin: f64,
+        /// Whether it nearly passes.
+        is_slight: bool,
+    },
+}
+
+impl Doubt {
+    /// A change of the objective up to this is no change.
+    pub fn margin(self) -> f64 {
+        let (Self::Curvature { margin } | Self::Scale { margin, .. }) = self;
+        margin
+    }
+
+    /// Whether the verdict stands if a further run finds nothing against it.
+    pub fn is_slight(self) -> bool {
+        !matches!(self, Self::Scale { is_slight: false, .. })
+    }
 }
 
 /// A point in the user's units that was tested on the host.
@@ -56,6 +88,8 @@ pub struct Answer {
     pub outcome: Outcome,
     /// The best point that it tested.
     pub best: Candidate,
+    /// Why its verdict may be wrong.
+    pub doubt: Option<Doubt>,
     /// The iterations that it took.
     pub iterations: usize,
     /// How often it entered feasibility restoration.

@@ -59,7 +59,7 @@ impl Record {
             None => Outcome::Stopped(settings.alarm_limit().unwrap_or(Limit::Time)),
         };
         let best = self.best.unwrap_or_else(start);
-        Answer { outcome, best, iterations: self.iterations, restorations: self.restorations }
+        Answer { outcome, best, doubt: None, iterations: self.iterations, restorations: self.restorations }
     }
 }
 

@@ -11,6 +11,8 @@ use crate::{Analyses, Form, Limit};
 
 /// The default acceptable tolerance over the tolerance, as in Ipopt.
 const ACCEPTABLE_FACTOR: f64 = 100.0;
+/// The local violation that is allowed, over the tolerance. Measured.
+const LOCAL_VIOLATION_FACTOR: f64 = 100.0;
 
 /// What a run is asked for.
 #[derive(Clone, Debug)]
@@ -19,6 +21,8 @@ pub struct Settings {
     pub tolerance: f64,
     /// The same for an acceptable one, or `None` for 100 times the tolerance.
     pub acceptable: Option<f64>,
+    /// The most that a row of an optimal point may be violated by, in the user's units.
+    pub feasibility: Option<f64>,
     /// The most iterations.
     pub max_iterations: usize,
     /// When to stop. It is heard once an iteration, and within an ordering or a factorization.
@@ -35,6 +39,8 @@ pub struct Settings {
     pub bound_push: Option<f64>,
     /// For the nonlinear method: the least multiplier of a side in a warm start.
     pub multiplier_push: Option<f64>,
+    /// For the nonlinear method: whether it takes its units from the start, and then moves that a little.
+    pub own_units: bool,
     /// For the nonlinear method: how far it trusts its steps.
     pub caution: Caution,
 }
@@ -44,6 +50,7 @@ impl Default for Settings {
         Self {
             tolerance: 1e-8,
             acceptable: None,
+            feasibility: None,
             max_iterations: 3000,
             alarm: Alarm::default(),
             form: None,
@@ -52,6 +59,7 @@ impl Default for Settings {
             monotone_barrier: None,
             bound_push: None,
             multiplier_push: None,
+            own_units: false,
             caution: Caution::default(),
         }
     }
@@ -63,9 +71,22 @@ impl Settings {
         self.acceptable.unwrap_or(ACCEPTABLE_FACTOR * self.tolerance)
     }
 
-    /// How many tolerances a point is from optimal. Its local error need only meet the tolerance's square root.
+    /// How many tolerances a point is from optimal. Its local error need only meet the tolerance's square root, since
+    /// both a distance and its multiplier may go to zero, and then only their product falls as the gap does.
     pub fn distance(&self, assessment: &Assessment) -> f64 {
-        (assessment.residuals.worst() / self.tolerance).max(assessment.local_error / self.tolerance.sqrt())
+        let residuals = assessment.residuals.worst() / self.tolerance;
+        let absolute = assessment.worst_row.zip(self.feasibility).map_or(0.0, |(row, limit)| row.amount / limit);
+        residuals.max(absolute).max(self.infeasibility(assessment)).max(assessment.local_error / self.tolerance.sqrt())
+    }
+
+    /// Whether a point is within the acceptable tolerance.
+    pub fn is_acceptable(&self, assessment: &Assessment) -> bool {
+        self.distance(assessment) * self.tolerance <= self.acceptable()
+    }
+
+    /// How many tolerances a point is from feasible.
+    pub fn infeasibility(&self, assessment: &Assessment) -> f64 {
+        assessment.residuals.primal.max(assessment.local_violation / LOCAL_VIOLATION_FACTOR) / self.tolerance
     }
 
     /// Why the alarm rings, if it does.

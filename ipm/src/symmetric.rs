@@ -5,9 +5,9 @@
 
 use pivotless_backend_api::{Device, Vector};
 use pivotless_model::Matrix;
+use pivotless_model::equilibrate::{equilibrate, power_of_two};
 use pivotless_sparse_ldl::{Lists, NONE};
 
-use crate::equilibrate::{equilibrate, power_of_two};
 use crate::kkt::{Compressed, Convexity, Effort, Kkt, Request, Shifts, Structure, System};
 use crate::{Form, Result, Settings, Statistics};
 

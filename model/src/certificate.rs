@@ -1,101 +1,137 @@
 //! Rays that prove a linear or quadratic program infeasible or unbounded.
+//!
+//! By Farkas's lemma, weights `y` of the rows prove infeasibility if the bounds can take up `−Aᵀy`, and all the weighted
+//! sides sum to more than zero. A direction `d` proves unboundedness if no side blocks it, `Q d = 0` and `cᵀd < 0`.
+//!
+//! A computed ray leaks: it leaves a little where it should leave nothing. Each leak is judged against its own terms,
+//! such as `Σ_i |a_ij y_i|`, so a ray that passes is exact for data that differ in their last digits. That does not
+//! depend on any unit. A leak that is only small next to the gain shows that solutions are large, not that there are none.
 
 use crate::QuadraticProgram;
 use crate::optimality::largest;
 
-/// The parts of a ray's proof.
+/// The most that a leak may be of its own terms, and the least that the gain must be of its own.
+pub const RAY_ACCURACY: f64 = 1e-11;
+/// A leak above this share of its terms is more than rounding, and must also be below this share of the gain.
+const ROUNDING: f64 = 1e-14;
+const GAIN_SHARE: f64 = 1e-8;
+// An interior point has noise where a ray has zeros. These say how that is cleared, and are measured.
+/// Entries below these shares of the largest are tried as zeros.
+const NOISE_LEVELS: [f64; 4] = [0.0, 1e-14, 1e-11, 1e-7];
+/// A sum that leaks this share of its terms is made of noise. Clearing those can lay open further ones.
+const NOISY: f64 = 1e-6;
+const MAX_CLEARINGS: usize = 30;
+
+/// How a ray stands as a proof.
 #[derive(Default)]
 struct Proof {
-    /// The contradiction, or the fall of the objective.
+    /// The contradiction, or the fall of the objective, and the size of the terms that it sums.
     gain: f64,
-    /// The size of the terms that `gain` sums.
     gain_terms: f64,
-    /// The most that the ray leaves where it should leave nothing.
+    /// The largest leak over its own terms, and the largest that is more than rounding.
     leak: f64,
-    /// The size of the terms that leaks sum.
-    leak_terms: f64,
+    absolute_leak: f64,
+    /// The entries of the ray that feed a noisy leak.
+    noise: Vec<usize>,
 }
 
 impl Proof {
-    /// A gain must stand well clear of rounding. A leak must be small next to it and next to the ray's own terms, or
-    /// a problem whose solutions are merely large would pass.
-    fn error(&self) -> f64 {
-        if !(self.gain > 1e-11 * self.gain_terms && self.gain.is_finite()) {
-            return f64::INFINITY;
+    fn has_gain(&self) -> bool {
+        self.gain > RAY_ACCURACY * self.gain_terms && self.gain.is_finite()
+    }
+
+    /// Notes a sum that should be zero. Returns whether it is noisy.
+    fn note_leak(&mut self, sum: f64, terms: f64) -> bool {
+        self.leak = largest([self.leak, if sum == 0.0 { 0.0 } else { sum / terms }]);
+        if sum.abs() > ROUNDING * terms {
+            self.absolute_leak = self.absolute_leak.max(sum.abs());
         }
-        if self.leak == 0.0 { 0.0 } else { self.leak / self.gain.min(self.leak_terms) }
+        sum.abs() > NOISY * terms
     }
 }
 
 impl QuadraticProgram {
-    /// How far a combination of rows is from proving that no point is feasible. An entry is positive where it takes
-    /// the row's lower side. Entries that take an absent side are cleared first, and the largest becomes 1.
-    pub fn infeasibility_error(&self, ray: &mut [f64]) -> f64 {
-        cleanest(ray, |ray| self.contradiction(ray))
+    /// Whether weights of the rows prove that no point is feasible. An entry is positive where it takes the row's lower
+    /// side. If they do, they are cleared of noise, and the largest becomes 1.
+    pub fn proves_infeasible(&self, ray: &mut [f64]) -> bool {
+        let weights = ray.iter().zip(self.rows.iter());
+        let usable = weights.map(|(&weight, sides)| if leaned_on(weight, sides).is_finite() { weight } else { 0.0 });
+        find_proof(usable.collect(), ray, |ray| self.contradiction(ray))
     }
 
-    fn contradiction(&self, ray: &mut [f64]) -> f64 {
-        let side = |weight: f64, (lower, upper): (f64, f64)| if weight > 0.0 { lower } else { upper };
-        normalize(ray, self.rows.iter(), |weight, sides| side(weight, sides).is_finite());
-        let (aty, sizes) = self.transposed_product(ray);
-        let mut proof = Proof { leak_terms: largest(sizes), ..Proof::default() };
-        let rows = ray.iter().copied().zip(self.rows.iter());
-        for (weight, sides) in rows.chain(aty.iter().map(|entry| -entry).zip(self.bounds.iter())) {
-            if side(weight, sides).is_finite() {
-                proof.gain += weight * side(weight, sides);
-                proof.gain_terms += (weight * side(weight, sides)).abs();
-            } else {
-                proof.leak = largest([proof.leak, weight]);
+    fn contradiction(&self, ray: &[f64]) -> Proof {
+        let ((aty, terms), mut proof) = (self.transposed_product(ray), Proof::default());
+        for (&weight, sides) in ray.iter().zip(self.rows.iter()).filter(|(weight, _)| **weight != 0.0) {
+            proof.gain += weight * leaned_on(weight, sides);
+            proof.gain_terms += (weight * leaned_on(weight, sides)).abs();
+        }
+        for (j, (column, sides)) in self.matrix.outer_iterator().zip(self.bounds.iter()).enumerate() {
+            let bound = leaned_on(-aty[j], sides);
+            if bound.is_finite() {
+                proof.gain -= aty[j] * bound;
+                proof.gain_terms += (aty[j] * bound).abs();
+            } else if proof.note_leak(aty[j], terms[j]) {
+                proof.noise.extend(column.iter().filter(|&(i, a)| a * ray[i] * aty[j] > 0.0).map(|(i, _)| i));
             }
         }
-        proof.error()
+        proof
     }
 
-    /// How far a direction is from improving the objective without end. Entries that run into a bound are cleared
-    /// first, and the largest becomes 1.
-    pub fn unboundedness_error(&self, ray: &mut [f64]) -> f64 {
-        cleanest(ray, |ray| self.descent(ray))
+    /// Whether a direction improves the objective without end. If it does, it is cleared of noise, and its largest entry
+    /// becomes 1.
+    pub fn proves_unbounded(&self, ray: &mut [f64]) -> bool {
+        let steps = ray.iter().zip(self.bounds.iter());
+        let usable = steps.map(|(&step, sides)| if leaned_on(-step, sides).is_finite() { 0.0 } else { step });
+        find_proof(usable.collect(), ray, |ray| self.descent(ray))
     }
 
-    fn descent(&self, ray: &mut [f64]) -> f64 {
-        let is_open = |step: f64, (lower, upper): (f64, f64)| (if step > 0.0 { upper } else { lower }).is_infinite();
-        normalize(ray, self.bounds.iter(), is_open);
-        let (steps, sizes) = self.activity(ray);
-        let blocked = steps.into_iter().zip(self.rows.iter()).filter(|&(step, sides)| !is_open(step, sides));
-        let gains = self.cost.iter().zip(ray.iter()).map(|(cost, step)| -self.sense.sign() * cost * step);
-        let curvature_terms =
-            self.hessian.iter().map(|(value, (i, j))| value * largest([ray[i as usize], ray[j as usize]]));
-        let proof = Proof {
-            gain: gains.clone().sum(),
-            gain_terms: gains.map(f64::abs).sum(),
-            leak: largest(blocked.map(|(step, _)| step).chain(self.hessian_product(ray))),
-            leak_terms: largest(sizes.into_iter().chain(curvature_terms)),
-        };
-        proof.error()
+    fn descent(&self, ray: &[f64]) -> Proof {
+        let gains = self.cost.iter().zip(ray).map(|(cost, step)| -self.sense.sign() * cost * step);
+        let mut proof = Proof { gain: gains.clone().sum(), gain_terms: gains.map(f64::abs).sum(), ..Proof::default() };
+        let ((steps, step_terms), (qd, qd_terms)) = (self.activity(ray), self.hessian_product(ray));
+        let is_noisy: Vec<bool> = (self.rows.iter().zip(&steps).zip(step_terms))
+            .map(|((sides, &step), terms)| leaned_on(-step, sides).is_finite() && proof.note_leak(step, terms))
+            .collect();
+        for (a, (i, j)) in self.matrix.iter().map(|(a, (i, j))| (a, (i as usize, j as usize))) {
+            proof.noise.extend((is_noisy[i] && a * ray[j] * steps[i] > 0.0).then_some(j));
+        }
+        for (j, (sum, terms)) in qd.into_iter().zip(qd_terms).enumerate() {
+            if proof.note_leak(sum, terms) && ray[j] != 0.0 {
+                proof.noise.push(j);
+            }
+        }
+        proof
     }
 }
 
-/// An interior point leaves noise where a ray has zeros. This clears small entries where that makes a better proof.
-fn cleanest(ray: &mut [f64], error: impl Fn(&mut [f64]) -> f64) -> f64 {
-    let mut least = error(ray);
-    for noise in [1e-11, 1e-7] {
-        if least.is_finite() && least > 0.0 && ray.iter().any(|entry| *entry != 0.0 && entry.abs() < noise) {
-            let mut cleaned: Vec<f64> =
-                ray.iter().map(|&entry| if entry.abs() < noise { 0.0 } else { entry }).collect();
-            let found = error(&mut cleaned);
-            if found < least {
-                least = found;
-                ray.copy_from_slice(&cleaned);
-            }
-        }
-    }
-    least
+/// The side that a multiplier of this sign leans on.
+fn leaned_on(multiplier: f64, (lower, upper): (f64, f64)) -> f64 {
+    if multiplier > 0.0 { lower } else { upper }
 }
 
-fn normalize(ray: &mut [f64], sides: impl Iterator<Item = (f64, f64)>, allowed: impl Fn(f64, (f64, f64)) -> bool) {
-    ray.iter_mut().zip(sides).filter(|(entry, sides)| !allowed(**entry, *sides)).for_each(|(entry, _)| *entry = 0.0);
-    let size = largest(ray.iter().copied());
-    if size > 0.0 {
-        ray.iter_mut().for_each(|entry| *entry /= size);
+/// Clears noise from a ray until it is a proof, which then goes into `output`.
+fn find_proof(given: Vec<f64>, output: &mut [f64], judge: impl Fn(&[f64]) -> Proof) -> bool {
+    let size = largest(given.iter().copied());
+    let mut last_count = usize::MAX;
+    for level in NOISE_LEVELS {
+        let mut ray: Vec<f64> =
+            given.iter().map(|&entry| if entry.abs() < level * size { 0.0 } else { entry / size }).collect();
+        let count = ray.iter().filter(|&&entry| entry != 0.0).count();
+        if std::mem::replace(&mut last_count, count) == count {
+            continue;
+        }
+        for _ in 0..MAX_CLEARINGS {
+            let proof = judge(&ray);
+            if proof.has_gain() && proof.leak <= RAY_ACCURACY && proof.absolute_leak <= GAIN_SHARE * proof.gain {
+                let size = largest(ray.iter().copied());
+                output.iter_mut().zip(ray).for_each(|(output, entry)| *output = entry / size);
+                return true;
+            }
+            if proof.noise.is_empty() || !proof.has_gain() {
+                break;
+            }
+            proof.noise.into_iter().for_each(|entry| ray[entry] = 0.0);
+        }
     }
+    false
 }

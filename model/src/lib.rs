@@ -1,16 +1,21 @@
 //! The problems that pivotless solves, and the tests that their answers must pass.
 
 mod certificate;
+mod conditions;
+pub mod equilibrate;
 mod error;
 pub mod grid;
 mod nonlinear;
 mod optimality;
 mod program;
+mod units;
 
+pub use certificate::RAY_ACCURACY;
 pub use error::Error;
 pub use nonlinear::{
     Callbacks, Constraints, DeviceFunctions, Duals, Expr, Functions, Instance, Mismatch, Model, NonlinearProgram,
-    Order, Parameters, Values, Variables,
+    Order, Parameters, ScalingFactors, Stationarity, Values, Variables,
 };
-pub use optimality::{Assessment, Point, Residuals};
+pub use optimality::{Assessment, Point, Residuals, ViolatedRow};
 pub use program::{INFINITE_BOUND, Matrix, QuadraticProgram, Sense, Sides};
+pub use units::{Units, geometric_mean};

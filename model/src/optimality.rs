@@ -1,6 +1,6 @@
 //! The test behind the status `optimal`, in `f64` on the problem as the user gave it.
 
-use crate::{QuadraticProgram, Sense, Sides};
+use crate::{Sense, Sides};
 
 /// Values and duals. The duals are sensitivities in the model's own sense: `∇f = Jᵀy + z`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -64,8 +64,21 @@ pub struct Assessment {
     pub objective: f64,
     /// The three residuals.
     pub residuals: Residuals,
-    /// The largest error in one variable's or row's own conditions, relative to its own terms.
+    /// The largest error in one variable's or row's own conditions, on its own scale.
     pub local_error: f64,
+    /// The largest violation of a row that rounding does not explain, on the problem's own scale.
+    pub local_violation: f64,
+    /// The row that is most violated in the user's units, if any is.
+    pub worst_row: Option<ViolatedRow>,
+}
+
+/// A row outside its sides.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ViolatedRow {
+    /// Its number.
+    pub row: usize,
+    /// Its distance from the nearer side.
+    pub amount: f64,
 }
 
 /// The largest magnitude, and infinite if there is a NaN.
@@ -84,6 +97,8 @@ pub(crate) struct Evaluation<'a> {
     pub row_sizes: Vec<f64>,
     /// The terms of `∇f`.
     pub gradient: Vec<&'a [f64]>,
+    /// The size of the products that `∇f` sums, `|Q| |x|`, or nothing where that is not known.
+    pub gradient_sizes: &'a [f64],
     /// `Jᵀy`, and the size of each column's terms, `|J|ᵀ |y|`.
     pub jty: Vec<f64>,
     pub jty_sizes: Vec<f64>,
@@ -92,10 +107,24 @@ pub(crate) struct Evaluation<'a> {
 
 impl Evaluation<'_> {
     pub fn assess(&self, point: &Point) -> Assessment {
-        Assessment { objective: self.objective, residuals: self.residuals(point), local_error: self.local_error(point) }
+        let (residuals, local_error) = (self.residuals(point), self.local_error(point));
+        Assessment {
+            objective: self.objective,
+            residuals,
+            local_error,
+            local_violation: 0.0,
+            worst_row: self.worst_row(),
+        }
     }
 
-    fn residuals(&self, Point { x, y, z }: &Point) -> Residuals {
+    pub fn worst_row(&self) -> Option<ViolatedRow> {
+        let rows = self.row_values.iter().zip(self.rows.iter()).enumerate();
+        rows.map(|(row, (value, (lower, upper)))| ViolatedRow { row, amount: (lower - value).max(value - upper) })
+            .filter(|violated| violated.amount > 0.0)
+            .max_by(|a, b| a.amount.total_cmp(&b.amount))
+    }
+
+    pub fn residuals(&self, Point { x, y, z }: &Point) -> Residuals {
         let (mut primal, mut complementarity, mut y_violation) = (0.0, 0.0, 0.0);
         let (values, sizes) = (&self.row_values, &self.row_sizes);
         for (values, sizes, duals, sides) in [(values, sizes, y, self.rows), (x, x, z, self.bounds)] {
@@ -117,7 +146,9 @@ impl Evaluation<'_> {
         let weighted: f64 = if self.convex { x.iter().enumerate().map(|(j, x)| x * residual(j)).sum() } else { 0.0 };
         let gap = (complementarity + y_violation.abs() + weighted.abs()) / (1.0 + self.objective.abs());
         let gap = if self.objective.is_finite() { gap } else { f64::INFINITY };
-        Residuals { primal, dual: largest((0..x.len()).map(residual)) / (1.0 + size), gap }
+        let rounding = |j: usize| self.gradient_sizes.get(j).map_or(0.0, |size| f64::EPSILON * size);
+        let dual = largest((0..x.len()).map(|j| residual(j).abs() - residual(j).abs().min(rounding(j))));
+        Residuals { primal, dual: dual / (1.0 + size), gap }
     }
 
     /// The largest error in one variable's or row's own conditions, relative to its own terms. A few large multipliers
@@ -138,26 +169,5 @@ impl Evaluation<'_> {
                 self.rows.iter().enumerate().map(|(i, sides)| slackness(y[i], values[i], sides) / (1.0 + sizes[i])),
             ),
         )
-    }
-}
-
-impl QuadraticProgram {
-    /// Tests a point.
-    pub fn assess(&self, point: &Point) -> Assessment {
-        let (qx, (jty, jty_sizes)) = (self.hessian_product(&point.x), self.transposed_product(&point.y));
-        let (row_values, row_sizes) = self.activity(&point.x);
-        let evaluation = Evaluation {
-            sense: self.sense,
-            bounds: &self.bounds,
-            rows: &self.rows,
-            objective: self.objective_with(&point.x, &qx),
-            row_values,
-            row_sizes,
-            gradient: vec![&self.cost, &qx],
-            jty,
-            jty_sizes,
-            convex: true,
-        };
-        evaluation.assess(point)
     }
 }

@@ -138,7 +138,7 @@ impl QuadraticProgram {
 
     /// The objective's value.
     pub fn objective(&self, x: &[f64]) -> f64 {
-        self.objective_with(x, &self.hessian_product(x))
+        self.objective_with(x, &self.hessian_product(x).0)
     }
 
     pub(crate) fn objective_with(&self, x: &[f64], qx: &[f64]) -> f64 {
@@ -146,18 +146,20 @@ impl QuadraticProgram {
         self.offset + terms.map(|((x, cost), qx)| x * (cost + qx / 2.0)).sum::<f64>()
     }
 
-    /// `Q x`
-    pub fn hessian_product(&self, x: &[f64]) -> Vec<f64> {
-        let mut product = vec![0.0; x.len()];
+    /// `Q x`, and `|Q| |x|`.
+    pub fn hessian_product(&self, x: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (mut product, mut sizes) = (vec![0.0; x.len()], vec![0.0; x.len()]);
+        let mut add =
+            |row: usize, term: f64| (product[row], sizes[row]) = (product[row] + term, sizes[row] + term.abs());
         for (column, entries) in self.hessian.outer_iterator().enumerate() {
             for (row, value) in entries.iter() {
-                product[row] += value * x[column];
+                add(row, value * x[column]);
                 if row != column {
-                    product[column] += value * x[row];
+                    add(column, value * x[row]);
                 }
             }
         }
-        product
+        (product, sizes)
     }
 
     /// `A x`, and `|A| |x|`: the size of each row's terms.

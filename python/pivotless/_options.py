@@ -23,6 +23,7 @@ class Options(TypedDict, total=False):
     ordering: Literal["auto", "metis", "amd"] | None
     tol: float | None
     acceptable_tol: float | None
+    feasibility_tol: float | None
     time_limit: float | None
     max_iter: int | None
     threads: int | None

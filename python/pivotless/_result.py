@@ -51,7 +51,7 @@ class Result:
     z: Reals = field(repr=False)
     #: For an LP or convex QP: the weights of the rows that prove it infeasible, or the direction that is unbounded.
     ray: Reals | None = field(repr=False)
-    #: The device, `seconds`, `factor`, `counters` and `attempts`, as in the command's JSON.
+    #: The device, `seconds`, `factor`, `counters`, `attempts` and `violation`, as in the command's JSON.
     report: dict[str, Any] = field(repr=False)
     #: For a MATPOWER case: `buses`, `generators` and `branches`, as in a solution file.
     grid: dict[str, list[dict[str, Any]]] | None = field(repr=False)

@@ -33,7 +33,7 @@ pub fn settings(options: Vec<(String, String)>) -> PyResult<Settings> {
 }
 
 pub fn report(report: &Report) -> String {
-    let Report { backend, device, precision, kkt, seconds, factor, counters, attempts, .. } = report;
+    let Report { backend, device, precision, kkt, seconds, factor, counters, attempts, violation, .. } = report;
     let described = json!({
         "backend": backend,
         "device": device,
@@ -43,6 +43,7 @@ pub fn report(report: &Report) -> String {
         "factor": factor,
         "counters": counters,
         "attempts": attempts,
+        "violation": violation,
     });
     described.to_string()
 }

@@ -70,6 +70,9 @@ pub struct Options {
     /// The most that each residual of an optimal point may be.
     #[arg(long, default_value = "1e-8", allow_negative_numbers = true)]
     tol: String,
+    /// The most that a row of an optimal point may be violated by, in its own units.
+    #[arg(long, value_name = "AMOUNT", allow_negative_numbers = true)]
+    feasibility_tol: Option<String>,
     /// Stops after this long, reading included.
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
     time_limit: Option<String>,
@@ -109,6 +112,7 @@ impl Options {
             ("kkt", Some(&self.kkt)),
             ("ordering", Some(&self.ordering)),
             ("tol", Some(&self.tol)),
+            ("feasibility_tol", self.feasibility_tol.as_ref()),
             ("time_limit", self.time_limit.as_ref()),
             ("max_iter", Some(&self.max_iter)),
             ("threads", self.threads.as_ref()),

@@ -88,6 +88,7 @@ impl Pairs {
         settings.max_iterations = self.take("max_iter|maxit", number)?.unwrap_or(settings.max_iterations);
         let limits = [self.take("max_cpu_time", seconds)?, self.take("max_wall_time|time_limit", seconds)?];
         settings.time_limit = limits.into_iter().flatten().min();
+        settings.feasibility_tolerance = self.take("constr_viol_tol", number)?;
         let first = self.take("mu_init", number)?;
         let is_monotone = self.take("mu_strategy", |word| one_of(&[("monotone", true), ("adaptive", false)], word))?;
         settings.monotone_barrier = is_monotone.unwrap_or(first.is_some()).then(|| first.unwrap_or(FIRST_BARRIER));

@@ -1,6 +1,6 @@
 //! The result of a solve, as it is printed.
 
-use crate::{Attempt, Problem, Side, Solution};
+use crate::{Attempt, Problem, Side, Solution, Status, Violation};
 use serde_json::{Value, json};
 
 /// How many sides of a conflict are named.
@@ -17,6 +17,9 @@ pub fn text(problem: &Problem, solution: &Solution) -> String {
             "residuals   primal {:.1e}, dual {:.1e}, gap {:.1e}",
             residuals.primal, residuals.dual, residuals.gap
         ));
+        lines.extend(report.violation.map(|Violation { row, amount }| {
+            format!("violation   {amount:.1e}, in row {}", printable(&problem.row_names()[row]))
+        }));
     }
     lines.push(format!("iterations  {iterations}, in {:.3} s", report.seconds.solve));
     if report.attempts.len() > 1 {
@@ -30,14 +33,33 @@ pub fn text(problem: &Problem, solution: &Solution) -> String {
     lines.join("\n")
 }
 
-/// The rows and bounds that weigh most in a proof of infeasibility.
+fn printable(name: &str) -> String {
+    name.replace(char::is_control, "\u{fffd}")
+}
+
+/// The rows that stay violated where a nonlinear problem's violation is least.
+fn violated_rows(problem: &Problem, solution: &Solution) -> Option<String> {
+    /// A row with less than this share of the largest violation is noise.
+    const NEGLIGIBLE: f64 = 1e-3;
+    let violations = problem.violations(solution, NEGLIGIBLE * solution.report.violation?.amount).ok()?;
+    let (names, mut lines) = (problem.row_names(), vec!["these rows stay violated, the worst first:".to_string()]);
+    let tell = |&Violation { row, amount }: &Violation| format!("  {}  by {amount:.2e}", printable(&names[row]));
+    lines.extend(violations.iter().take(SHOWN).map(tell));
+    lines.extend((violations.len() > SHOWN).then(|| format!("  and {} more", violations.len() - SHOWN)));
+    Some(lines.join("\n"))
+}
+
+/// The rows and bounds that weigh most in a proof of infeasibility, or the violated rows where there is no proof.
 pub fn conflict(problem: &Problem, solution: &Solution) -> Option<String> {
+    if solution.status == Status::Infeasible && solution.ray.is_none() {
+        return violated_rows(problem, solution);
+    }
     let sides = Some(problem.conflict(solution)).filter(|sides| !sides.is_empty())?;
     let (rows, variables) = (problem.row_names(), problem.variable_names());
     let mut lines = vec!["these cannot all hold, the heaviest first:".to_string()];
     for &Side { is_row, index, value, weight, .. } in sides.iter().take(SHOWN) {
         let (kind, name) = if is_row { ("row  ", &rows[index]) } else { ("bound", &variables[index]) };
-        let name = name.replace(char::is_control, "\u{fffd}");
+        let name = printable(name);
         let relation = if weight > 0.0 { ">=" } else { "<=" };
         lines.push(format!("  {kind} {name} {relation} {value:?}  (weight {:.2e})", weight.abs()));
     }
@@ -59,6 +81,7 @@ pub fn json(problem: &Problem, solution: &Solution, read_seconds: f64) -> Value 
         "kkt": report.kkt.map_or("none", |form| form.name()),
         "problem": {"variables": problem.variables(), "rows": problem.rows(), "nonzeros": problem.nonzeros(), "templates": problem.templates()},
         "residuals": {"primal": residuals.primal, "dual": residuals.dual, "gap": residuals.gap},
+        "violation": report.violation,
         "seconds": seconds,
         "factor": report.factor,
         "counters": report.counters,

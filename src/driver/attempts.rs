@@ -11,14 +11,15 @@
 //! | | a feasible point from that | the recession problem |
 //! | | a stall in a condensed form that `auto` chose | the augmented form |
 //! | | a stall, or a refuted verdict, with presolve | all of the above without presolve |
-//! | nonlinear | a stall | the next of [`RESTARTS`], and then each again with no bound relaxed |
+//! | nonlinear | an unsettled attempt | one in the problem's own units |
+//! | | a stall | the next of [`RESTARTS`], and then each again with no bound relaxed |
 //! | any | a failure, or no acceptable point, on a GPU that `auto` chose | all of the above on the CPU |
 
 use std::sync::Arc;
 
-use pivotless_ipm::convex::ray_tolerance;
 use pivotless_ipm::nonlinear::Caution;
 use pivotless_ipm::{Form, Settings};
+use pivotless_model::RAY_ACCURACY;
 
 use crate::devices::DeviceId;
 use crate::solution::{Outcome, Reason, Status};
@@ -29,8 +30,8 @@ const RESTARTS: [Reason; 3] = [Reason::DampedRestart, Reason::BestPointRestart, 
 const DAMPED_BARRIER: f64 = 0.1;
 const INTERIOR_BARRIER: f64 = 10.0;
 const INTERIOR_PUSH: f64 = 0.5;
-/// A ray's error is an auxiliary problem's residual over its objective, so that must be solved this much more exactly.
-const AUXILIARY_TIGHTENING: f64 = 1e-4;
+/// An auxiliary problem's residuals are the leaks of a ray, so it is solved more exactly than a ray must be.
+const AUXILIARY_TOLERANCE: f64 = 0.1 * RAY_ACCURACY;
 
 /// An attempt that is yet to be made.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,6 +44,9 @@ pub(super) struct Plan {
     pub may_start_warm: bool,
     /// Whether the nonlinear method relaxes no bound.
     pub keeps_bounds: bool,
+    /// How many of [`RESTARTS`] this round has made, and how many attempts in own units have followed the last.
+    pub restarts: usize,
+    pub looks: usize,
 }
 
 /// What the policy knows of a problem when an attempt has ended.
@@ -75,6 +79,8 @@ impl Plan {
             is_presolved: false,
             may_start_warm: true,
             keeps_bounds: false,
+            restarts: 0,
+            looks: 0,
         }
     }
 
@@ -83,7 +89,7 @@ impl Plan {
     }
 
     pub fn is_restart(self) -> bool {
-        RESTARTS.contains(&self.reason)
+        RESTARTS.contains(&self.reason) || self.reason == Reason::OwnUnits
     }
 
     /// The attempt that follows this one, if any does.
@@ -108,9 +114,13 @@ impl Plan {
     fn retry(self, now: Situation) -> Option<Self> {
         let with = |reason| Self { reason, max_batch: 1, may_start_warm: false, ..self };
         let Kind::Convex { has_warm_start, can_change_form } = now.method else {
-            let next = RESTARTS.iter().position(|&reason| reason == self.reason).map_or(0, |place| place + 1);
-            let second_round = (!self.keeps_bounds).then_some(Self { keeps_bounds: true, ..with(RESTARTS[0]) });
-            return RESTARTS.get(next).map(|&reason| with(reason)).or(second_round);
+            if now.outcome == Outcome::Unsettled {
+                return Some(Self { looks: self.looks + 1, ..with(Reason::OwnUnits) });
+            }
+            let restart = |done: usize| Some(Self { restarts: done + 1, looks: 0, ..with(*RESTARTS.get(done)?) });
+            let second_round =
+                restart(0).filter(|_| !self.keeps_bounds).map(|plan| Self { keeps_bounds: true, ..plan });
+            return restart(self.restarts).or(second_round);
         };
         let without_presolve = self.is_presolved.then_some(Self { is_presolved: false, ..with(Reason::NoPresolve) });
         match now.outcome {
@@ -136,14 +146,13 @@ impl Plan {
         };
         // A matrix that is used once gets analyses of its own, so that it pushes out none of those that are kept.
         match self.reason {
-            Reason::FeasibilityProblem | Reason::RecessionProblem => Settings {
-                tolerance: AUXILIARY_TIGHTENING * ray_tolerance(asked),
-                analyses: Arc::default(),
-                ..settings
-            },
+            Reason::FeasibilityProblem | Reason::RecessionProblem => {
+                Settings { tolerance: AUXILIARY_TOLERANCE, feasibility: None, analyses: Arc::default(), ..settings }
+            }
             Reason::AugmentedForm => Settings { form: Some(Form::Augmented), analyses: Arc::default(), ..settings },
             Reason::DampedRestart => restart(Some(DAMPED_BARRIER), None),
-            Reason::BestPointRestart => restart(None, None),
+            Reason::OwnUnits => Settings { own_units: true, ..restart(None, None) },
+            Reason::BestPointRestart => Settings { own_units: true, ..restart(None, None) },
             Reason::InteriorRestart => restart(Some(INTERIOR_BARRIER), Some(INTERIOR_PUSH)),
             _ => settings,
         }

@@ -1,11 +1,11 @@
 //! Picks the method. The convex one is taken wherever it applies, whatever form the problem came in.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use pivotless_backend_api::Device;
 use pivotless_ipm::{Result, Settings, convex};
-use pivotless_model::{Assessment, Duals, Instance, NonlinearProgram, Point, QuadraticProgram};
+use pivotless_model::{Assessment, Duals, Instance, NonlinearProgram, Point, QuadraticProgram, Sense, Units};
 
 use crate::devices::Pool;
 use crate::error::Error;
@@ -26,8 +26,8 @@ pub(super) enum Job<'a> {
 pub(super) struct ConvexJob<'a> {
     pub program: Cow<'a, QuadraticProgram>,
     pub warm_start: Option<Point>,
-    /// A nonlinear model is promised a small [`Assessment::local_error`], whichever method solves it.
-    came_as_model: bool,
+    /// They are found when first needed, on the thread that solves it.
+    units: OnceLock<Units>,
 }
 
 /// Returns the jobs, and a report of the device's work in testing them for convexity.
@@ -52,21 +52,18 @@ pub(super) fn classify<'a>(
 impl<'a> Job<'a> {
     fn new(device: &mut dyn Device, program: &'a Program, settings: &Settings) -> Result<Self> {
         let point = |x: &[f64], Duals { y, z }: &Duals| Point { x: x.into(), y: y.clone(), z: z.clone() };
-        let convex = |program, warm_start, came_as_model| {
-            Self::Convex(Box::new(ConvexJob { program, warm_start, came_as_model }))
-        };
+        let convex =
+            |program, warm_start| Self::Convex(Box::new(ConvexJob { program, warm_start, units: OnceLock::new() }));
         Ok(match program {
             Program::Quadratic { program, start } if convex::is_convex(device, program, settings)? => {
                 let warm_start = if let Start::Warm { x, duals } = start { Some(point(x, duals)) } else { None };
-                convex(Cow::Borrowed(&**program), warm_start, false)
+                convex(Cow::Borrowed(&**program), warm_start)
             }
             Program::Quadratic { program, start } => Self::nonconvex(program, start)?,
             Program::Nonlinear { program, instance } => match program.to_quadratic(instance)? {
-                Some(quadratic) if convex::is_convex(device, &quadratic, settings)? => convex(
-                    Cow::Owned(quadratic),
-                    instance.duals.as_ref().map(|duals| point(&instance.start, duals)),
-                    true,
-                ),
+                Some(quadratic) if convex::is_convex(device, &quadratic, settings)? => {
+                    convex(Cow::Owned(quadratic), instance.duals.as_ref().map(|duals| point(&instance.start, duals)))
+                }
                 _ => Self::Nonlinear { program: program.clone(), instance: Box::new(Cow::Borrowed(instance)) },
             },
         })
@@ -103,10 +100,22 @@ impl<'a> Job<'a> {
     }
 }
 
+impl Job<'_> {
+    pub fn sense(&self) -> Sense {
+        match self {
+            Self::Convex(job) => job.program.sense,
+            Self::Nonlinear { program, .. } => program.sense,
+        }
+    }
+}
+
 impl ConvexJob<'_> {
+    pub fn units(&self) -> &Units {
+        self.units.get_or_init(|| Units::of(&self.program))
+    }
+
     /// Tests a point of the user's problem.
     pub fn assess(&self, point: &Point) -> Assessment {
-        let assessment = self.program.assess(point);
-        if self.came_as_model { assessment } else { Assessment { local_error: 0.0, ..assessment } }
+        self.program.assess(self.units(), point)
     }
 }

@@ -1,17 +1,18 @@
 //! One problem's way through a solve: its attempts, what they cost, and the best that they found.
 
 use pivotless_backend_api::Error as DeviceError;
-use pivotless_ipm::{Candidate, Error, Form, Limit};
-use pivotless_model::{Point, QuadraticProgram};
+use pivotless_ipm::{Candidate, Doubt, Error, Form, Limit};
+use pivotless_model::{Point, QuadraticProgram, ViolatedRow};
 use pivotless_presolve::Reduction;
 
 use super::Call;
 use super::attempts::{Kind, Plan, Situation};
 use super::classify::{ConvexJob, Job};
+use super::confirm::Claim;
 use super::solve::Failure;
 use crate::devices::DeviceId;
 use crate::problem::Problem;
-use crate::solution::{Attempt, Outcome, Reason, Report, Solution, Status};
+use crate::solution::{Attempt, Outcome, Reason, Report, Solution, Status, Violation};
 
 /// What one attempt found out about the user's problem.
 pub(super) struct Finding {
@@ -19,13 +20,14 @@ pub(super) struct Finding {
     /// An auxiliary problem may give no point.
     pub candidate: Option<Candidate>,
     pub ray: Option<Vec<f64>>,
+    pub doubt: Option<Doubt>,
     pub iterations: usize,
     pub restorations: usize,
 }
 
 impl From<Outcome> for Finding {
     fn from(outcome: Outcome) -> Self {
-        Self { outcome, candidate: None, ray: None, iterations: 0, restorations: 0 }
+        Self { outcome, candidate: None, ray: None, doubt: None, iterations: 0, restorations: 0 }
     }
 }
 
@@ -44,6 +46,8 @@ pub(super) struct Clues {
     /// Where the last attempt that relaxed no bound ended. The best point of all may be one that only relaxed bounds
     /// allow, so the second round of restarts resumes from this one.
     pub strict_point: Option<Vec<f64>>,
+    /// Where an attempt was left unsettled.
+    pub last_point: Option<Vec<f64>>,
 }
 
 pub(super) struct Ledger<'a> {
@@ -54,6 +58,7 @@ pub(super) struct Ledger<'a> {
     /// The next attempt, or `None` once the solve is over.
     pub plan: Option<Plan>,
     pub clues: Clues,
+    pub claim: Option<Claim>,
     pub report: Report,
     /// The KKT form of its last attempt at the problem itself.
     form: Option<Form>,
@@ -73,6 +78,7 @@ impl<'a> Ledger<'a> {
             reduction: None,
             plan: Some(Plan::first(device)),
             clues: Clues::default(),
+            claim: None,
             report,
             form: None,
             status: Status::NumericalError,
@@ -121,7 +127,7 @@ impl<'a> Ledger<'a> {
 
     /// Enters a verified finding, and plans what follows.
     pub fn record(&mut self, finding: Finding, call: &Call) {
-        let Finding { outcome, candidate, ray, iterations, restorations } = finding;
+        let Finding { outcome, candidate, ray, iterations, restorations, .. } = finding;
         self.error = None;
         self.merge(outcome.status(), candidate, ray);
         self.conclude(outcome, iterations, restorations, 1, call);
@@ -134,6 +140,7 @@ impl<'a> Ledger<'a> {
             Error::Undefined { .. } => Outcome::Undefined,
             _ => Outcome::Error,
         };
+        self.claim = None;
         // A retry that does not fit, or cannot start, leaves the earlier attempts' point as the answer.
         self.error = (outcome == Outcome::Error || self.best.is_none()).then_some(error);
         self.conclude(outcome, iterations, 0, batch, call);
@@ -181,10 +188,11 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn close(self, problem: &Problem) -> Closed {
-        let (iterations, Self { status, best, ray, report, error, .. }) = (self.iterations(), self);
+        let (iterations, Self { status, best, ray, mut report, error, .. }) = (self.iterations(), self);
         let solution = match best {
             Some(Candidate { point: Point { x, y, z }, assessment }) if error.is_none() => {
                 let (objective, residuals) = (assessment.objective, assessment.residuals);
+                report.violation = assessment.worst_row.map(|ViolatedRow { row, amount }| Violation { row, amount });
                 Solution { status, objective, x, y, z, ray, residuals, iterations, report }
             }
             _ if error.is_none() => Solution::without_point(status, problem, report),

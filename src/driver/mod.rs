@@ -8,12 +8,14 @@
 //! | [`solve`] | runs the method once, as a [`Plan`](attempts::Plan) says |
 //! | [`postsolve`] | turns what it found into a finding about the user's problem |
 //! | [`verify`] | tests a convex verdict on that problem, and a nonlinear one against the earlier attempts |
+//! | [`confirm`] | holds back a nonlinear verdict that is in doubt |
 //!
-//! The last three are one attempt. Each problem's [`Ledger`] then merges the finding with the earlier ones, and
+//! The last four are one attempt. Each problem's [`Ledger`] then merges the finding with the earlier ones, and
 //! [`attempts`] decides whether another attempt follows. Every retry is decided there, and nowhere else.
 
 mod attempts;
 mod classify;
+mod confirm;
 mod ledger;
 mod postsolve;
 mod presolve;
@@ -80,6 +82,7 @@ fn attempt(device: &mut dyn Device, batch: &mut [&mut Ledger], call: &Call) {
             Ok(answer) => {
                 let finding = postsolve::postsolve(ledger, plan, answer, call.settings);
                 let finding = verify::verify(ledger, finding, call.settings);
+                let finding = confirm::confirm(ledger, plan, finding, call.settings);
                 ledger.record(finding, call);
             }
             Err(failure) => ledger.record_failure(failure, size, call),

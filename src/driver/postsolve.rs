@@ -5,9 +5,8 @@
 
 use std::time::Instant;
 
-use pivotless_ipm::convex::ray_tolerance;
 use pivotless_ipm::{self as ipm, Answer, Candidate, Settings};
-use pivotless_model::{Point, QuadraticProgram};
+use pivotless_model::{Point, QuadraticProgram, Units};
 
 use super::attempts::Plan;
 use super::classify::Job;
@@ -21,9 +20,7 @@ pub(super) fn postsolve(ledger: &mut Ledger, plan: Plan, answer: Answer, setting
         (Job::Convex(job), Reason::FeasibilityProblem) => {
             of_feasibility(ledger.program(job, plan), answer, &mut clues, settings)
         }
-        (Job::Convex(job), Reason::RecessionProblem) => {
-            of_recession(ledger.program(job, plan), answer, &mut clues, settings)
-        }
+        (Job::Convex(job), Reason::RecessionProblem) => of_recession(ledger.program(job, plan), answer, &mut clues),
         _ => of_problem_itself(answer, plan, &mut clues),
     };
     ledger.clues = clues;
@@ -39,7 +36,7 @@ pub(super) fn postsolve(ledger: &mut Ledger, plan: Plan, answer: Answer, setting
     Finding { iterations, restorations, ..finding }
 }
 
-fn of_problem_itself(Answer { outcome, best, .. }: Answer, plan: Plan, clues: &mut Clues) -> Finding {
+fn of_problem_itself(Answer { outcome, best, doubt, .. }: Answer, plan: Plan, clues: &mut Clues) -> Finding {
     *clues = Clues { strict_point: plan.keeps_bounds.then(|| best.point.x.clone()), ..Clues::default() };
     let finding = match outcome {
         ipm::Outcome::Optimal => Status::Optimal.into(),
@@ -49,23 +46,24 @@ fn of_problem_itself(Answer { outcome, best, .. }: Answer, plan: Plan, clues: &m
             clues.direction = Some(direction);
             Outcome::Diverged.into()
         }
+        ipm::Outcome::Outgrown => Outcome::Unsettled.into(),
         ipm::Outcome::Acceptable => Status::Acceptable.into(),
         ipm::Outcome::Stalled => Status::NumericalError.into(),
         ipm::Outcome::Stopped(limit) => Status::from_limit(limit).into(),
     };
-    Finding { candidate: Some(best), ..finding }
+    Finding { candidate: Some(best), doubt, ..finding }
 }
 
 /// The duals prove that the problem is infeasible, or else the values may be a feasible point.
 fn of_feasibility(program: &QuadraticProgram, answer: Answer, clues: &mut Clues, settings: &Settings) -> Finding {
     let Point { mut x, mut y, .. } = answer.best.point;
-    if program.infeasibility_error(&mut y) <= ray_tolerance(settings) {
+    if program.proves_infeasible(&mut y) {
         return Finding { ray: Some(y), ..Status::Infeasible.into() };
     }
     x.truncate(program.cost.len());
     let point = Point { y: vec![0.0; y.len()], z: vec![0.0; x.len()], x };
     if matches!(answer.outcome, ipm::Outcome::Stopped(_))
-        || program.assess(&point).residuals.primal > settings.tolerance
+        || settings.infeasibility(&program.assess(&Units::of(program), &point)) > 1.0
     {
         return without_proof(&answer.outcome);
     }
@@ -78,12 +76,10 @@ fn of_feasibility(program: &QuadraticProgram, answer: Answer, clues: &mut Clues,
     }
 }
 
-fn of_recession(program: &QuadraticProgram, answer: Answer, clues: &mut Clues, settings: &Settings) -> Finding {
+fn of_recession(program: &QuadraticProgram, answer: Answer, clues: &mut Clues) -> Finding {
     let mut direction = answer.best.point.x;
     match clues.feasible_point.take() {
-        Some(point) if program.unboundedness_error(&mut direction) <= ray_tolerance(settings) => {
-            unbounded(point, direction)
-        }
+        Some(point) if program.proves_unbounded(&mut direction) => unbounded(point, direction),
         _ => without_proof(&answer.outcome),
     }
 }

@@ -8,7 +8,7 @@ use std::time::Instant;
 use pivotless_backend_api::Device;
 use pivotless_ipm::convex::{self, Start, Task, auxiliary};
 use pivotless_ipm::{Answer, Error, Monitor, Progress, Result, Run, Settings, nonlinear};
-use pivotless_model::{Instance, NonlinearProgram, Point, QuadraticProgram};
+use pivotless_model::{Instance, NonlinearProgram, Point, QuadraticProgram, Units};
 
 use super::Call;
 use super::attempts::Plan;
@@ -85,9 +85,15 @@ fn run_convex(
             }
         })
         .collect();
-    let tasks = members.iter().zip(&tests).map(|(&(ledger, job), test)| {
+    let units: Vec<Cow<Units>> = members
+        .iter()
+        .map(|(ledger, job)| {
+            ledger.reduction(plan).map_or_else(|| Cow::Borrowed(job.units()), |it| Cow::Owned(Units::of(&it.program)))
+        })
+        .collect();
+    let tasks = members.iter().zip(&tests).zip(&units).map(|((&(ledger, job), test), units)| {
         let start = job.warm_start.as_ref().filter(|_| plan.may_start_warm).map_or(Start::Cold, Start::Warm);
-        Task { program: ledger.program(job, plan), start, test }
+        Task { program: ledger.program(job, plan), units, start, test }
     });
     convex::solve(device, &tasks.collect::<Vec<_>>(), settings, monitor)
 }
@@ -103,8 +109,9 @@ fn run_auxiliary(
         Reason::FeasibilityProblem => auxiliary::elastic(program),
         _ => auxiliary::recession(program),
     };
-    let test = |point: &Point| pivotless_model::Assessment { local_error: 0.0, ..program.assess(point) };
-    convex::solve(device, &[Task { program: &program, start: Start::Cold, test: &test }], settings, monitor)
+    let units = &Units::of(&program);
+    let test = |point: &Point| program.assess(units, point);
+    convex::solve(device, &[Task { program: &program, units, start: Start::Cold, test: &test }], settings, monitor)
 }
 
 fn run_nonlinear(
@@ -124,6 +131,9 @@ fn run_nonlinear(
         }
         if let Some(x) = ledger.restart_point().filter(|_| plan.reason == Reason::BestPointRestart) {
             instance.to_mut().start = x.into();
+        }
+        if let Some(x) = ledger.clues.last_point.as_ref().filter(|_| plan.reason == Reason::OwnUnits) {
+            instance.to_mut().start = x.clone();
         }
         instances.push(instance);
     }

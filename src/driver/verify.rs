@@ -1,7 +1,6 @@
 //! Tests a finding on the user's own problem. A verdict that does not hold there is refuted, and is not reported.
 
 use pivotless_ipm::Settings;
-use pivotless_ipm::convex::ray_tolerance;
 
 use super::classify::{ConvexJob, Job};
 use super::ledger::{Finding, Ledger};
@@ -18,7 +17,7 @@ pub(super) fn verify(ledger: &Ledger, mut finding: Finding, settings: &Settings)
             !(finding.outcome.status() == Status::Infeasible && is_feasible)
         }
     };
-    if holds { finding } else { Finding { outcome: Outcome::Refuted, ray: None, ..finding } }
+    if holds { finding } else { Finding { outcome: Outcome::Refuted, ray: None, doubt: None, ..finding } }
 }
 
 /// It also assesses the finding's point anew, and normalizes its ray.
@@ -29,11 +28,11 @@ fn holds_for_convex(job: &ConvexJob, finding: &mut Finding, settings: &Settings)
         (Status::Optimal, _) => assessment.is_some_and(|assessment| settings.distance(&assessment) <= 1.0),
         (Status::Infeasible, Some(ray)) => {
             let has_crossed_sides = program.bounds.crossed().or(program.rows.crossed()).is_some();
-            has_crossed_sides || program.infeasibility_error(ray) <= ray_tolerance(settings)
+            has_crossed_sides || program.proves_infeasible(ray)
         }
         (Status::Unbounded, Some(ray)) => {
-            assessment.is_some_and(|assessment| assessment.residuals.primal <= settings.tolerance)
-                && program.unboundedness_error(ray) <= ray_tolerance(settings)
+            assessment.is_some_and(|assessment| settings.infeasibility(&assessment) <= 1.0)
+                && program.proves_unbounded(ray)
         }
         (status, _) => !status.is_verdict(),
     }

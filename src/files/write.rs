@@ -3,10 +3,9 @@
 use std::io::{self, Write};
 
 use pivotless_formats::SolutionFile;
-use pivotless_model::{Functions, Order};
 use pivotless_problems::opf::GridResult;
 
-use crate::problem::{Problem, Program};
+use crate::problem::Problem;
 use crate::solution::Solution;
 
 impl Problem {
@@ -17,15 +16,7 @@ impl Problem {
 
     /// Writes a solution of this problem as CSV: the name, value and dual of each variable and row.
     pub fn write_solution_csv(&self, solution: &Solution, writer: impl Write) -> io::Result<()> {
-        self.with_file(solution, |file| {
-            let activities = match &self.program {
-                Program::Quadratic { program, .. } => program.activity(file.x).0,
-                Program::Nonlinear { program, instance } => Functions::new(program)
-                    .map_err(io::Error::other)?
-                    .evaluate(Order::Values, file.x, &instance.parameters, &[]),
-            };
-            file.write_csv(&activities, writer)
-        })
+        self.with_file(solution, |file| file.write_csv(&self.row_values(file.x).map_err(io::Error::other)?, writer))
     }
 
     fn with_file(

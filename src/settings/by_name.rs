@@ -27,7 +27,7 @@ pub const SWITCHES: [(&str, bool); 4] = [("yes", true), ("no", false), ("1", tru
 /// Sets a field from a text, or gives `None` if that is no value for it.
 type Setter = fn(&mut Settings, &str) -> Option<()>;
 
-const OPTIONS: [(&str, Setter); 14] = [
+const OPTIONS: [(&str, Setter); 15] = [
     ("backend", |settings, text| one_of(&BACKENDS, text).map(|value| settings.backend = value)),
     ("device", |settings, text| text.parse().ok().map(|value| settings.device = Some(value))),
     ("precision", |settings, text| one_of(&PRECISIONS, text).map(|value| settings.precision = value)),
@@ -35,6 +35,7 @@ const OPTIONS: [(&str, Setter); 14] = [
     ("ordering", |settings, text| one_of(&ORDERINGS, text).map(|value| settings.ordering = value)),
     ("tol", |settings, text| number(text).map(|value| settings.tolerance = value)),
     ("acceptable_tol", |settings, text| number(text).map(|value| settings.acceptable_tolerance = Some(value))),
+    ("feasibility_tol", |settings, text| number(text).map(|value| settings.feasibility_tolerance = Some(value))),
     ("time_limit", |settings, text| seconds(text).map(|value| settings.time_limit = Some(value))),
     ("max_iter", |settings, text| number(text).map(|value| settings.max_iterations = value)),
     ("threads", |settings, text| number(text).map(|value| settings.threads = Some(value))),

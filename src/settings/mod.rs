@@ -88,6 +88,8 @@ pub struct Settings {
     pub tolerance: f64,
     /// The same for an [`Acceptable`](crate::Status::Acceptable) one, or `None` for 100 times the tolerance.
     pub acceptable_tolerance: Option<f64>,
+    /// The most that a row of an optimal point may be violated by, in its own units. The tolerance holds as well.
+    pub feasibility_tolerance: Option<f64>,
     /// How long the solve may take. An ordering that it cuts short runs to its end on a thread of its own.
     pub time_limit: Option<Duration>,
     /// Stops the solve as the time limit does.
@@ -125,6 +127,7 @@ impl Default for Settings {
             threads: None,
             presolve: true,
             acceptable_tolerance: None,
+            feasibility_tolerance: None,
             memory_limit: None,
             monotone_barrier: None,
             bound_push: None,
@@ -146,6 +149,7 @@ impl Settings {
         }
         let sizes = [
             ("acceptable tolerance", self.acceptable_tolerance),
+            ("feasibility tolerance", self.feasibility_tolerance),
             ("first barrier parameter", self.monotone_barrier),
             ("bound push", self.bound_push),
             ("multiplier push", self.multiplier_push),
@@ -175,6 +179,7 @@ impl Settings {
             form: self.kkt,
             ordering: self.ordering,
             acceptable: self.acceptable_tolerance,
+            feasibility: self.feasibility_tolerance,
             monotone_barrier: self.monotone_barrier,
             bound_push: self.bound_push,
             multiplier_push: self.multiplier_push,

@@ -42,10 +42,12 @@ pub enum Reason {
     NoPresolve,
     /// A nonlinear problem stalled, and starts again with damped steps and a monotone barrier.
     DampedRestart,
-    /// A nonlinear problem stalled, and starts again from its best point, where it is scaled anew.
+    /// A nonlinear problem stalled, and starts again near its best point, scaled to its sizes there.
     BestPointRestart,
     /// A nonlinear problem stalled, and starts again far inside its bounds.
     InteriorRestart,
+    /// A nonlinear problem was left unsettled, and goes on from near that point, scaled to its sizes there.
+    OwnUnits,
 }
 
 impl Reason {
@@ -63,6 +65,7 @@ impl Reason {
             Self::DampedRestart => "damped_restart",
             Self::BestPointRestart => "best_point_restart",
             Self::InteriorRestart => "interior_restart",
+            Self::OwnUnits => "own_units",
         }
     }
 }
@@ -79,6 +82,8 @@ pub enum Outcome {
     Feasible,
     /// Its verdict did not hold when it was verified on the problem as given.
     Refuted,
+    /// Its nonlinear verdict is in doubt, or its point has outgrown the scaling.
+    Unsettled,
     /// A function is not defined at the start, in this problem or in another of its batch.
     Undefined,
     /// The device ran out of memory.
@@ -95,6 +100,7 @@ impl Outcome {
             Self::Diverged => "diverged",
             Self::Feasible => "feasible",
             Self::Refuted => "refuted",
+            Self::Unsettled => "unsettled",
             Self::Undefined => "undefined",
             Self::OutOfMemory => "out_of_memory",
             Self::Error => "error",

@@ -4,6 +4,7 @@ mod attempt;
 mod conflict;
 mod report;
 mod status;
+mod violation;
 
 use pivotless_model::Residuals;
 
@@ -12,6 +13,7 @@ pub use attempt::{Attempt, Outcome, Reason};
 pub use conflict::Side;
 pub use report::{Counters, Factorization, Report, Seconds};
 pub use status::Status;
+pub use violation::Violation;
 
 /// The answer to a problem. Duals are sensitivities in the problem's own sense: `∇f = Jᵀy + z`.
 #[derive(Clone, Debug, PartialEq)]

@@ -4,7 +4,7 @@ use pivotless_backend_api::{self as api, DeviceInfo};
 use pivotless_ipm::{Form, Statistics};
 use serde::Serialize;
 
-use super::Attempt;
+use super::{Attempt, Violation};
 
 /// What a solve ran on, and what it took. Members of a batch that ran in the same dispatches each report all of that work.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -26,6 +26,8 @@ pub struct Report {
     pub counters: Counters,
     /// Each try at the problem, in order. A clean solve has one.
     pub attempts: Vec<Attempt>,
+    /// The row that the point violates most, if it violates any.
+    pub violation: Option<Violation>,
 }
 
 /// Wall-clock seconds by phase. A GPU works while the host goes on, so its time falls to the phase that waits for it.

@@ -54,7 +54,8 @@ static SHADERS: LazyLock<Vec<Shader>> = LazyLock::new(|| {
 fn solve_lp_and_power_flow(device: &mut dyn Device, settings: &Settings) -> [Outcome; 2] {
     let monitor = &mut |_: &_| ControlFlow::Continue(());
     let program = &mps::parse(include_str!("../../examples/bakery.mps")).unwrap().program;
-    let task = Task { program, start: Start::Cold, test: &|point| program.assess(point) };
+    let units = &pivotless_model::Units::of(program);
+    let task = Task { program, units, start: Start::Cold, test: &|point| program.assess(units, point) };
     let linear = convex::solve(device, &[task], settings, monitor).unwrap();
     let grid = matpower::parse(include_str!("../../examples/five_towns.m")).unwrap();
     let (program, _) = pivotless_problems::opf::build(&grid).unwrap();

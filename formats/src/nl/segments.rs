@@ -1,6 +1,6 @@
 //! The segments that follow the header.
 
-use pivotless_model::{Constraints, Expr, INFINITE_BOUND, Model, Sides};
+use pivotless_model::{Constraints, Expr, INFINITE_BOUND, Model, ScalingFactors, Sides};
 
 use super::header::Header;
 use super::source::Source;
@@ -12,6 +12,7 @@ struct Reader<'s, 'a> {
     header: Header,
     model: Model,
     rows: Constraints,
+    scaling: ScalingFactors,
     /// The model's variables, and then the defined ones.
     variables: Vec<Option<Expr>>,
     maximizes: bool,
@@ -37,6 +38,7 @@ pub(super) fn read(source: &mut Source, header: Header) -> Result<NlFile, Error>
         header,
         model,
         rows,
+        scaling: ScalingFactors::default(),
         maximizes: false,
         costs: Vec::new(),
         entries: [0; 2],
@@ -57,8 +59,8 @@ impl Reader<'_, '_> {
             b'C' | b'O' => self.nonlinear_part(letter == b'O')?,
             b'V' => self.definition()?,
             b'S' => self.suffix()?,
-            b'b' => self.sides[0] = Some(self.sides("variable", variables)?),
-            b'r' => self.sides[1] = Some(self.sides("row", rows)?),
+            b'b' => self.sides[0] = Some(self.sides("variable", variables)?.into_iter().collect()),
+            b'r' => self.sides[1] = Some(row_sides(&self.sides("row", rows)?)),
             b'x' => self.pairs("variable", variables)?.into_iter().for_each(|(index, value)| self.start[index] = value),
             b'd' => {
                 let pairs = self.pairs("row", rows)?;
@@ -145,11 +147,19 @@ impl Reader<'_, '_> {
             if on_variables && matches!(name, "ipopt_zL_in" | "ipopt_zU_in") && value.is_finite() {
                 self.bound_duals.get_or_insert_with(|| vec![0.0; self.header.variables])[index] += value;
             }
+            if name == "scaling_factor" && value > 0.0 && value.is_normal() {
+                match kind & 3 {
+                    0 => self.scaling.variables.push((index, value)),
+                    1 if index < self.header.rows => self.scaling.rows.push((index, value)),
+                    2 if index == 0 => self.scaling.rows.push((self.header.rows, value)),
+                    _ => {}
+                }
+            }
         }
         Ok(())
     }
 
-    fn sides(&mut self, what: &str, count: usize) -> Result<Sides, Error> {
+    fn sides(&mut self, what: &str, count: usize) -> Result<Vec<(f64, f64)>, Error> {
         let source = &mut *self.source;
         let read = |index: usize| {
             let (lower, upper) = match source.letter() {
@@ -190,6 +200,7 @@ impl Reader<'_, '_> {
         let mut program = self.model.build().map_err(|error| Error::new(error.to_string()))?;
         // Bounds that cross make a model infeasible, not unreadable, so they are set past the builder's checks.
         (program.instance.bounds, program.instance.rows, program.instance.start) = (bounds, rows, self.start);
+        program.instance.scaling = self.scaling;
         Ok(NlFile {
             program,
             integers: self.header.integers,
@@ -204,4 +215,19 @@ impl Reader<'_, '_> {
 fn terms(variables: &[Option<Expr>], pairs: &[(usize, f64)]) -> impl Iterator<Item = impl FnOnce() -> Expr> {
     let present = pairs.iter().filter(|(_, coefficient)| *coefficient != 0.0);
     present.filter_map(|&(index, coefficient)| variables[index].map(|variable| move || coefficient * variable))
+}
+
+/// A square of a billion can pass [`INFINITE_BOUND`], and a row is not written for nothing. So its only side is kept as
+/// it is, unless it is so large that it can only mean "none".
+fn row_sides(written: &[(f64, f64)]) -> Sides {
+    const SURELY_INFINITE: f64 = 1e30;
+    let is_meant =
+        |side: f64, other: f64| other.is_infinite() && side.abs() > INFINITE_BOUND && side.abs() < SURELY_INFINITE;
+    let mut sides: Sides = written.iter().copied().collect();
+    for (row, &(lower, upper)) in written.iter().enumerate() {
+        if is_meant(lower, upper) || is_meant(upper, lower) {
+            (sides.lower[row], sides.upper[row]) = (lower, upper);
+        }
+    }
+    sides
 }

@@ -71,6 +71,12 @@ impl Workspace {
 
     /// Computes the residuals, and reads their norms for each member.
     pub fn measure(&self, device: &mut dyn Device) -> Result<Vec<Measures>> {
+        self.update_measures(device)?;
+        self.measures.read(device)
+    }
+
+    /// The same, with the norms left on the device.
+    pub fn update_measures(&self, device: &mut dyn Device) -> Result<()> {
         let (system, point, out) = (&self.system, &self.point, self.measures);
         let ((x, s), (dual_residual, primal_residual)) = (point.v.split(system.n), self.residual.split(point.v.len));
         self.multiply(device)?;
@@ -109,7 +115,6 @@ impl Workspace {
             let [lower, upper] = k.loads(halves(self.bounds.values));
             k.sum(out.ray_bound, unfixed.select(z[0] * lower - z[1] * upper, -jty * lower));
             k.max(out.ray_residual, unfixed * (jty + dual).abs());
-        })?;
-        self.measures.read(device)
+        })
     }
 }

@@ -1,7 +1,7 @@
 //! The decisions for one problem of a batch: when to test a point, when to stop, and how much to regularize.
 
 use pivotless_backend_api::Precision;
-use pivotless_model::Point;
+use pivotless_model::{Assessment, Point};
 
 use super::Task;
 use super::measure::Measures;
@@ -33,6 +33,12 @@ const ROUNDING_RAISE: f64 = 100.0;
 /// ratio to the complementarity has grown by this factor.
 const SHORT_STEP: f64 = 0.8;
 const MAX_DUAL_RATIO_GROWTH: f64 = 100.0;
+
+/// A point is polished once its residuals are within this factor of the tolerance, unless it is optimal with a local
+/// error within this factor. A problem gets only so many tries.
+const POLISH_MARGIN: f64 = 1.0;
+const SHARP: f64 = 100.0;
+const MAX_POLISHES: usize = 3;
 
 /// What the host must look at after a measurement.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -70,6 +76,11 @@ pub(super) struct Member<'a> {
     stalls: Stalls,
     /// What ends it, unless the inspection finds a verdict.
     limit: Option<Outcome>,
+    /// Whether a tested point was feasible, so that no ray can prove the opposite.
+    was_feasible: bool,
+    /// Whether the last point tested is worth polishing, and how often that has been tried.
+    pub wants_polish: bool,
+    polishes: usize,
     shift_level: i32,
     /// The dual residual over the complementarity, at first and now.
     first_dual_ratio: f64,
@@ -83,7 +94,7 @@ impl<'a> Member<'a> {
         let outcome = crossed.map(|_| Outcome::Infeasible { ray: Some(vec![0.0; task.program.rows.len()]) });
         Self {
             task,
-            scaling: Scaling::new(task.program),
+            scaling: Scaling::new(task.program, task.units),
             record: Record { outcome, ..Record::default() },
             inspection: Inspection::default(),
             stage: Stage::default(),
@@ -93,6 +104,9 @@ impl<'a> Member<'a> {
             settings,
             stalls: Stalls::new(),
             limit: None,
+            was_feasible: false,
+            wants_polish: false,
+            polishes: 0,
             shift_level: 0,
             first_dual_ratio: 0.0,
             dual_ratio: 0.0,
@@ -166,13 +180,31 @@ impl<'a> Member<'a> {
     /// Tests the scaled point, and where it is due the point and the last step as rays.
     pub fn inspect(&mut self, point: Point, step: Point) {
         let rays = (self.inspection == Inspection::PointAndRays).then(|| [point.clone(), step]);
-        let (mut point, program) = (self.scaling.unscale(point), self.task.program);
-        point.project(program.sense, &program.bounds, &program.rows);
-        self.record.consider(self.assess(point), self.settings);
+        let assessment = self.test_point(point);
+        let is_converged = assessment.residuals.worst() <= POLISH_MARGIN * self.settings.tolerance;
+        let is_sharp = !self.is_running() && assessment.local_error <= SHARP * self.settings.tolerance;
+        let may_work =
+            self.polishes < MAX_POLISHES && self.record.iterations > 0 && self.settings.alarm_limit().is_none();
+        self.wants_polish = is_converged && !is_sharp && may_work;
         if self.is_running() {
             self.record.end(rays.into_iter().flatten().find_map(|ray| self.test_ray(ray)));
         }
         self.record.end(self.limit.take());
+    }
+
+    /// Tests a polished point, which is kept if it is the best.
+    pub fn inspect_polished(&mut self, scaled: Point) {
+        (self.polishes, self.wants_polish) = (self.polishes + 1, false);
+        self.test_point(scaled);
+    }
+
+    fn test_point(&mut self, scaled: Point) -> Assessment {
+        let (mut point, program) = (self.scaling.unscale(scaled), self.task.program);
+        point.project(program.sense, &program.bounds, &program.rows);
+        let candidate @ Candidate { assessment, .. } = self.assess(point);
+        self.was_feasible |= self.settings.infeasibility(&assessment) <= 1.0;
+        self.record.consider(candidate, self.settings);
+        assessment
     }
 
     fn assess(&self, point: Point) -> Candidate {
@@ -183,26 +215,18 @@ impl<'a> Member<'a> {
     fn test_ray(&self, scaled: Point) -> Option<Outcome> {
         let (Point { mut x, mut y, .. }, program) = (self.scaling.unscale(scaled), self.task.program);
         y.iter_mut().for_each(|weight| *weight *= program.sense.sign());
-        if program.infeasibility_error(&mut y) <= ray_tolerance(self.settings) {
+        if !self.was_feasible && program.proves_infeasible(&mut y) {
             return Some(Outcome::Infeasible { ray: Some(y) });
         }
-        (program.unboundedness_error(&mut x) <= ray_tolerance(self.settings))
-            .then_some(Outcome::Diverged { direction: x })
+        program.proves_unbounded(&mut x).then_some(Outcome::Diverged { direction: x })
     }
 
     pub fn finish(mut self) -> Answer {
         let (record, program) = (std::mem::take(&mut self.record), self.task.program);
-        let is_near = |best: &Candidate| best.assessment.residuals.worst() <= self.settings.acceptable();
+        let is_near = |best: &Candidate| self.settings.is_acceptable(&best.assessment);
         let is_acceptable = record.best.as_ref().is_some_and(is_near);
         record.finish(self.settings, is_acceptable, || {
             self.assess(Point::nearest_zero(&program.bounds, program.rows.len()))
         })
     }
-}
-
-/// The error that a ray may have. A loose tolerance asks for a rough optimum, not for a doubtful proof.
-pub fn ray_tolerance(settings: &Settings) -> f64 {
-    const TIGHTEST: f64 = 1e-10;
-    const LOOSEST: f64 = 1e-8;
-    settings.tolerance.clamp(TIGHTEST, LOOSEST)
 }

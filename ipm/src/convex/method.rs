@@ -79,7 +79,16 @@ impl<'a> Method<'a> {
         let measures = self.work.measure(device)?;
         active_with(device, &mut self.members, &measures)
             .for_each(|(member, measures)| member.review(measures, monitor));
-        self.for_those(device, |member| member.inspection != Inspection::None, Self::inspect).map(drop)
+        self.for_those(device, |member| member.inspection != Inspection::None, Self::inspect)?;
+        self.for_those(device, |member| member.wants_polish, Self::polish).map(drop)
+    }
+
+    /// Tests the point that solves for the active set. The iterate stays as it is.
+    fn polish(&mut self, device: &mut dyn Device) -> Result<()> {
+        let shifts = self.shifts(device);
+        let points = self.work.polished_points(device, &mut self.kkt, &shifts)?;
+        active_with(device, &mut self.members, points).for_each(|(member, point)| member.inspect_polished(point));
+        Ok(())
     }
 
     fn inspect(&mut self, device: &mut dyn Device) -> Result<()> {

@@ -16,6 +16,7 @@ mod convexity;
 mod measure;
 mod member;
 mod method;
+mod polish;
 mod scaling;
 mod stalls;
 mod start;
@@ -24,13 +25,12 @@ mod warm;
 mod workspace;
 
 use pivotless_backend_api::{Device, DeviceInfo};
-use pivotless_model::{Assessment, Point, QuadraticProgram};
+use pivotless_model::{Assessment, Point, QuadraticProgram, Units};
 
 use crate::error::unless_stopped;
 use crate::{Error, Monitor, Result, Run, Settings, Statistics};
 pub use convexity::is_convex;
 use member::Member;
-pub use member::ray_tolerance;
 use method::Method;
 
 /// Judges a point by the user's program, which a reduced one may stand for.
@@ -41,6 +41,8 @@ pub type Test<'a> = dyn Fn(&Point) -> Assessment + 'a;
 pub struct Task<'a> {
     /// What is solved.
     pub program: &'a QuadraticProgram,
+    /// Its scale.
+    pub units: &'a Units,
     /// Where the method starts.
     pub start: Start<'a>,
     /// What decides whether a point is optimal.

@@ -6,11 +6,10 @@
 //! Ã_ij = A_ij d_j / d_i,   c̃_j = σ c_j d_j,   Q̃_ij = σ Q_ij d_i d_j,   and the duals are   ỹ_i = σ y_i d_i.
 //! ```
 //!
-//! Equilibration settles the ratios of the units. The geometric means of the sides and of the costs settle the rest.
+//! `d` is the program's own [`Units`] times the usual size of its values, and `σ` brings the usual cost to 1.
 
-use pivotless_model::{Point, QuadraticProgram};
-
-use crate::equilibrate::{equilibrate, power_of_two};
+use pivotless_model::equilibrate::power_of_two;
+use pivotless_model::{Point, QuadraticProgram, Units, geometric_mean};
 
 pub(super) struct Scaling {
     /// For each variable and slack, the user's value that a scaled 1 stands for.
@@ -20,24 +19,12 @@ pub(super) struct Scaling {
 }
 
 impl Scaling {
-    pub fn new(program: &QuadraticProgram) -> Self {
-        let n = program.cost.len();
-        let mut units = equilibrate(&program.matrix, &program.hessian);
-        // Rows are multiplied by their factors, which divides the units of their slacks.
-        units[n..].iter_mut().for_each(|factor| *factor = 1.0 / *factor);
-
-        // What is left to choose is one unit for all values and one for all duals. The data's own size stands in.
-        let nearest_sides = program.bounds.iter().chain(program.rows.iter()).map(|(lower, upper)| {
-            let magnitude = |side: f64| if side == 0.0 { f64::INFINITY } else { side.abs() };
-            magnitude(lower).min(magnitude(upper))
-        });
-        let sides: Vec<f64> = nearest_sides.zip(&units).map(|(side, unit)| side / unit).collect();
-        let size = typical(sides[n..].iter().copied()).or(typical(sides[..n].iter().copied())).unwrap_or(1.0);
-        let size = power_of_two(size);
-        units.iter_mut().for_each(|unit| *unit *= size);
+    pub fn new(program: &QuadraticProgram, units: &Units) -> Self {
+        let size = power_of_two(units.typical);
+        let units: Vec<f64> = units.columns.iter().map(|unit| unit * size).collect();
         let costs = program.cost.iter().zip(&units).map(|(cost, unit)| cost * unit);
         let hessian = program.hessian.iter().map(|(value, (i, j))| value * units[i as usize] * units[j as usize]);
-        let objective = program.sense.sign() / power_of_two(typical(costs.chain(hessian)).unwrap_or(1.0));
+        let objective = program.sense.sign() / power_of_two(geometric_mean(costs.chain(hessian)).unwrap_or(1.0));
         Self { units, objective }
     }
 
@@ -65,12 +52,4 @@ impl Scaling {
         }
         point
     }
-}
-
-/// The geometric mean of the magnitudes that are neither zero nor infinite.
-fn typical(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (count, sum) = values
-        .filter(|value| value.is_normal())
-        .fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value.abs().ln()));
-    (count > 0.0).then(|| f64::exp(sum / count))
 }

@@ -45,6 +45,8 @@ impl Stalls {
     ) {
         let gap = measures.complementarity.max(NEGLIGIBLE_SHARE * measures.gap());
         let values = [measures.primal_norm.max(estimate.primal), measures.dual_norm, gap];
+        // If all three are within the tolerance, the point has failed the tests of single variables and rows.
+        let tolerance = if estimate.worst() <= tolerance { 0.0 } else { tolerance };
         let residuals = [estimate.primal, estimate.dual, estimate.gap];
         for ((record, value), residual) in self.records.iter_mut().zip(values).zip(residuals) {
             if residual > tolerance && value < CLEAR_FALL * *record {

@@ -47,7 +47,7 @@ impl Workspace {
                 k.store(halves(point.z)[side], present[side] * multiplier.max(0.0));
             }
         })?;
-        self.measure(device)?;
+        self.update_measures(device)?;
         let measures = self.measures;
         Ok(device.map(point.t.len, |k| {
             let ([t, z, present], mean) = (

@@ -28,6 +28,8 @@ pub(super) struct Workspace {
     /// For each column: its cost, and its unit in the user's problem.
     pub cost: Vector,
     pub units: Vector,
+    /// Holds `bounds.unfixed` while polishing fixes more columns.
+    pub kept_unfixed: Vector,
     pub point: Iterate,
     /// The step that will be taken, and another: the affine one, or that step with one more corrector.
     pub step: Iterate,
@@ -65,13 +67,14 @@ impl Workspace {
     pub fn new(device: &mut dyn Device, structure: &Structure, members: &[Member]) -> Result<Self> {
         let (n, m) = (structure.n(), structure.m());
         let bounds = Bounds::new(device, n + m)?;
-        let [cost, units, qx, jty] = device.vectors(n + m)?;
+        let [cost, units, kept_unfixed, qx, jty] = device.vectors(n + m)?;
         let [residual, rhs, weights] = device.vectors(n + 2 * m)?;
         let workspace = Self {
             system: System::new(device, structure, bounds.unfixed)?,
             bounds,
             cost,
             units,
+            kept_unfixed,
             point: Iterate::new(device, n, m)?,
             step: Iterate::new(device, n, m)?,
             trial: Iterate::new(device, n, m)?,

@@ -9,6 +9,7 @@
 use pivotless_backend_api::{Device, Fold, Result};
 use pivotless_model::Residuals;
 
+use super::setup::Setup;
 use super::workspace::Workspace;
 use crate::bounds::halves;
 use crate::scalars::scalars;
@@ -39,13 +40,13 @@ scalars! {
 }
 
 impl Measures {
-    /// An estimate of the final test. `scale` is the scaled objective over the user's.
-    pub fn estimate(&self, objective: f64, scale: f64, epsilon: f64) -> Residuals {
+    /// An estimate of the final test.
+    pub fn estimate(&self, setup: &Setup, objective: f64, epsilon: f64) -> Residuals {
         let gap = self.complementarity + (self.y_violation.abs() - epsilon * self.y_row_terms).max(0.0);
         Residuals::new(
             self.row_error,
-            self.dual_norm / (scale.abs() + self.dual_size),
-            gap / (scale.abs() + objective.abs()),
+            self.dual_norm / (setup.objective_unit() + self.dual_size),
+            gap / setup.objective_size(objective),
         )
     }
 }
@@ -64,7 +65,10 @@ impl Workspace<'_> {
             k.store(primal_residual, residual);
             k.store(jty_s, -y);
             k.max(out.primal_norm, residual.abs());
-            k.max(out.row_error, violation.abs() / (k.load(self.scales.slice(0..system.m)) + k.load(self.row_sizes)));
+            k.max(
+                out.row_error,
+                violation.abs() / (k.load(self.scales.slice(0..system.m)).min(1.0) + k.load(self.row_sizes)),
+            );
             k.sum(out.y_violation, violation * y);
             k.sum(out.y_row_terms, k.load(self.row_sizes) * y.abs());
             k.sum(out.row_terms, k.load(self.row_sizes) + k.load(s).abs());

@@ -73,6 +73,11 @@ pub(super) struct Member<'a> {
     pub restoration: Option<Restoration>,
 
     pub stalls: Stalls,
+    /// The objective and the largest value at the start.
+    pub first_objective: f64,
+    pub first_size: f64,
+    /// The objective at the last point that was not yet near to diverging.
+    pub near_objective: f64,
     /// Falls each time that a point fails the final test with the barrier at its least.
     pub tightening: f64,
     /// What ends it, unless the point turns out to be optimal.
@@ -106,6 +111,9 @@ impl<'a> Member<'a> {
             search: Search::new(merit.violation),
             restoration: None,
             stalls: Stalls::new(),
+            first_objective: merit.objective,
+            first_size: 1.0,
+            near_objective: merit.objective,
             tightening: 1.0,
             ending: None,
         }
@@ -122,10 +130,10 @@ impl<'a> Member<'a> {
 
     /// The smallest barrier parameter that the tolerance calls for.
     pub fn least_barrier(&self) -> f64 {
-        let (scale, tolerance) = (self.setup.objective_scale().abs(), self.settings.tolerance);
+        let tolerance = self.settings.tolerance;
         match self.restoration {
             Some(_) => RESTORATION_BARRIER * tolerance,
-            None => self.barrier.least(tolerance * (scale + self.merit.objective.abs())) * self.tightening,
+            None => self.barrier.least(tolerance * self.setup.objective_size(self.merit.objective)) * self.tightening,
         }
     }
 

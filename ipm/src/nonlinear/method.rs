@@ -7,6 +7,7 @@ use pivotless_model::Functions;
 
 use super::member::{Member, Stage};
 use super::setup::{Setup, Start};
+use super::units::Units;
 use super::workspace::Workspace;
 use crate::batch::{Batch, active, active_with};
 use crate::error::unless_stopped;
@@ -41,7 +42,8 @@ impl<'a> Method<'a> {
     ) -> Result<Self> {
         device.reset(setups.len())?;
         let structure = starts[0].structure(functions);
-        let work = Workspace::new(device, functions, &structure)?;
+        let units = Units::new(device, functions, setups)?;
+        let work = Workspace::new(device, functions, &structure, units)?;
         work.seconds.set(began.elapsed().as_secs_f64());
         let kkt = Kkt::new(device, structure, work.system, work.spare(), settings)?;
 

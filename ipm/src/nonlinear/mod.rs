@@ -11,7 +11,7 @@
 //!
 //! | module | its part |
 //! |---|---|
-//! | `setup` | scaling, and the first point |
+//! | `setup`, `units` | scaling, and the first point |
 //! | `measure`, `stopping`, `stalls` | the residuals, and when to end |
 //! | `barrier` | the choice of `μ` |
 //! | `regularization`, `direction` | a Newton step with the inertia of a minimum |
@@ -31,6 +31,7 @@ mod setup;
 mod stalls;
 mod stopping;
 mod trial;
+mod units;
 mod workspace;
 
 use std::time::Instant;
@@ -76,7 +77,7 @@ pub fn solve(
         return Ok(Run::default());
     }
     let start = Instant::now();
-    let mut functions = Functions::new(program)?;
+    let mut functions = Functions::new(program)?.without_offset();
     let (setups, starts): (Vec<_>, Vec<_>) =
         instances.iter().map(|instance| Setup::new(&functions, instance, settings)).collect::<Result<_>>()?;
     let Some(mut method) = unless_stopped(Method::new(device, &mut functions, &setups, starts, settings, start))?

@@ -195,7 +195,7 @@ impl Member<'_> {
     }
 
     fn hidden_gain(&self, value: f64) -> f64 {
-        HIDDEN_GAIN * self.precision.epsilon.sqrt() * (value.abs() + self.setup.objective_scale().abs())
+        HIDDEN_GAIN * self.precision.epsilon.sqrt() * (value.abs() + self.setup.objective_unit())
     }
 
     fn is_regularized(&self) -> bool {

@@ -2,9 +2,12 @@
 //!
 //! The objective and each row are multiplied by `min(1, g_max / ‖∇‖∞)` at the start (W&B, section 3.8). The start is
 //! moved inside each bound by `κ₁ min(max(1, |bound|), u − l)` (section 3.6).
+//!
+//! In the problem's own [units](super::units), the factor is `1 / ‖∇‖∞`, whether that is above or below 1.
 
 use pivotless_model::{Duals, Functions, Instance, Order, Point, Sides};
 
+use super::units::{given_units, own_units};
 use crate::kkt::{Convexity, Structure};
 use crate::record::Record;
 use crate::{Answer, Candidate, Error, Result, Settings};
@@ -22,6 +25,10 @@ const WARM_PRODUCT: f64 = 1e-4;
 const MIN_PUSH: f64 = 1e-13;
 /// How far other starts lie from one at which the functions are not defined. Each distance is tried twice.
 const OTHER_STARTS: [f64; 6] = [0.01, 0.1, 1.0, 10.0, -0.1, -1.0];
+/// How far a start in the problem's own units is moved, so that it lies on no saddle and no line of symmetry.
+const NUDGE: f64 = 1e-2;
+/// Units suit a point whose largest scaled variable is within this factor of 1.
+const SUITED: f64 = 1e-2;
 /// Its multiples fill the unit interval evenly.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
@@ -29,6 +36,13 @@ pub(super) struct Setup<'a> {
     pub instance: &'a Instance,
     /// The factor of each row, and then of the objective, which it also turns into one to minimize.
     pub scales: Vec<f64>,
+    /// For each variable, the user's value that a scaled 1 stands for.
+    pub units: Vec<f64>,
+    pub largest_unit: f64,
+    has_own_units: bool,
+    /// The objective's constant, which the method's values leave out.
+    offset: f64,
+    pub has_objective: bool,
     /// Whether some sides leave no value between them.
     pub is_crossed: bool,
     /// The first values of the variables.
@@ -83,34 +97,82 @@ impl<'a> Setup<'a> {
             }
         }
 
-        let FirstPoint { x, values, derivatives: mut jacobian } = first_point(functions, instance, &sides, push)?;
-        let mut start = x.clone();
+        let has_own_units = settings.own_units;
+        let units = if has_own_units { own_units(instance) } else { given_units(instance) };
+        for values in [&mut sides.lower, &mut sides.upper] {
+            values.iter_mut().zip(&units).for_each(|(side, unit)| *side /= unit);
+        }
+        let placement = Placement { bounds: &sides, units: &units, push, nudge: NUDGE * f64::from(has_own_units) };
+        let FirstPoint { x, values, derivatives: mut jacobian } = first_point(functions, instance, placement)?;
+        let mut start: Vec<f64> = x.iter().zip(&units).map(|(x, unit)| x / unit).collect();
         let gradient = jacobian.split_off(functions.jacobian().items().len());
         let is_unfixed = |variable: usize| sides.lower[variable] < sides.upper[variable];
-        let scale = |largest: f64| (MAX_GRADIENT / largest).clamp(MIN_SCALE, 1.0);
+        let scale = |largest: f64| match has_own_units && largest.is_normal() {
+            true => 1.0 / largest,
+            false => (MAX_GRADIENT / largest).clamp(MIN_SCALE, 1.0),
+        };
         let mut largest = vec![0.0f64; program.rows()];
         for ((row, &variable), entry) in functions.jacobian().pairs().zip(&mut jacobian) {
-            *entry = if is_unfixed(variable as usize) { *entry } else { 0.0 };
+            *entry = if is_unfixed(variable as usize) { *entry * units[variable as usize] } else { 0.0 };
             largest[row] = largest[row].max(entry.abs());
         }
         let steepest = (0..gradient.len())
             .filter(|&variable| is_unfixed(variable))
-            .fold(0.0, |most: f64, variable| most.max(gradient[variable].abs()));
-        let scales: Vec<f64> = largest.into_iter().map(scale).chain([program.sense.sign() * scale(steepest)]).collect();
+            .fold(0.0, |most: f64, variable| most.max(gradient[variable].abs() * units[variable]));
+        let mut scales: Vec<f64> = largest.into_iter().chain([steepest]).map(scale).collect();
+        instance.scaling.rows.iter().filter(|_| !has_own_units).for_each(|&(row, factor)| scales[row] = factor);
+        scales[program.rows()] *= program.sense.sign();
         for (((lower, upper), scale), value) in instance.rows.iter().zip(&scales).zip(values) {
             sides.push(lower * scale, upper * scale);
             start.push(inside(value * scale, (lower * scale, upper * scale), push));
         }
         let is_crossed = sides.crossed().is_some();
-        Ok((Self { instance, scales, is_crossed, x, pins }, Start { values: start, sides, jacobian }))
+        let largest_unit = units.iter().copied().fold(1.0, f64::max);
+        let (has_objective, offset) = (program.has_objective(), functions.offset());
+        Ok((
+            Self { instance, scales, units, largest_unit, has_own_units, offset, has_objective, is_crossed, x, pins },
+            Start { values: start, sides, jacobian },
+        ))
     }
 
     pub fn columns(&self) -> usize {
         self.instance.bounds.len() + self.instance.rows.len()
     }
 
+    pub fn is_boxed(&self) -> bool {
+        self.instance.bounds.iter().all(|(lower, upper)| (upper - lower).is_finite())
+    }
+
     pub fn objective_scale(&self) -> f64 {
         self.scales[self.scales.len() - 1]
+    }
+
+    pub fn scale_objective(&self, objective: f64) -> f64 {
+        (objective - self.offset) * self.objective_scale()
+    }
+
+    pub fn unscale_objective(&self, objective: f64) -> f64 {
+        objective / self.objective_scale() + self.offset
+    }
+
+    /// The user's 1 in the scaled objective, or the scaled 1 if that is less.
+    pub fn objective_unit(&self) -> f64 {
+        self.objective_scale().abs().min(1.0)
+    }
+
+    /// What the gap is judged against, at a scaled objective. No constant can inflate it.
+    pub fn objective_size(&self, objective: f64) -> f64 {
+        let size = self.objective_unit()
+            + objective.abs().min((self.unscale_objective(objective) * self.objective_scale()).abs());
+        if self.has_own_units { size.min(1.0) } else { size }
+    }
+
+    /// A floor for the size of the objective's terms, which vanish where the variables in them do. There is one only if
+    /// the units are the problem's own, and still suit the point.
+    pub fn least_size(&self, x: &[f64]) -> f64 {
+        let largest = x.iter().zip(&self.units).fold(0.0, |largest: f64, (x, unit)| largest.max(x.abs() / unit));
+        let is_suited = self.has_own_units && (SUITED..=1.0 / SUITED).contains(&largest);
+        if is_suited { SUITED / self.objective_scale().abs() } else { 0.0 }
     }
 
     /// A cold start has `y = 0` and `z = 1`. An absent side's multiplier is not used.
@@ -149,7 +211,8 @@ impl<'a> Setup<'a> {
     /// Turns a scaled point into the user's.
     pub fn unscale(&self, mut point: Point) -> Point {
         point.y.iter_mut().zip(&self.scales).for_each(|(y, scale)| *y *= scale / self.objective_scale());
-        point.z.iter_mut().for_each(|z| *z /= self.objective_scale());
+        point.z.iter_mut().zip(&self.units).for_each(|(z, unit)| *z /= self.objective_scale() * unit);
+        point.x.iter_mut().zip(&self.units).for_each(|(x, unit)| *x *= unit);
         for &Pin { row, variable, coefficient } in &self.pins {
             point.y[row] += std::mem::take(&mut point.z[variable]) / coefficient;
         }
@@ -165,6 +228,14 @@ fn inside(value: f64, (lower, upper): (f64, f64), push: f64) -> f64 {
     value.max(lower + margin(lower)).min(upper - margin(upper))
 }
 
+/// Where a start may lie. All but the units are scaled.
+struct Placement<'a> {
+    bounds: &'a Sides,
+    units: &'a [f64],
+    push: f64,
+    nudge: f64,
+}
+
 struct FirstPoint {
     x: Vec<f64>,
     /// As [`Order::Values`] and [`Order::First`] have them.
@@ -173,14 +244,19 @@ struct FirstPoint {
 }
 
 /// The start within its bounds or, where the functions are not defined there, a point near it.
-fn first_point(functions: &Functions, instance: &Instance, bounds: &Sides, push: f64) -> Result<FirstPoint> {
+fn first_point(functions: &Functions, instance: &Instance, placement: Placement) -> Result<FirstPoint> {
+    let Placement { bounds, units, push, nudge } = placement;
     let (pattern, mut first_fault) = (functions.jacobian(), None);
     for (attempt, distance) in [0.0].into_iter().chain(OTHER_STARTS.into_iter().flat_map(|each| [each; 2])).enumerate()
     {
         // Each variable moves by another share of the distance, which also parts points that coincide.
         let share = |index: usize| 0.5 + ((index + 1) as f64 * GOLDEN_RATIO * attempt as f64).fract();
-        let moved = instance.start.iter().enumerate().map(|(index, x)| x + distance * share(index));
-        let x: Vec<f64> = moved.zip(bounds.iter()).map(|(x, sides)| inside(x, sides, push)).collect();
+        let place = |(index, sides): (usize, (f64, f64))| {
+            let x = instance.start[index] / units[index] + distance * share(index);
+            let offset = nudge * (2.0 * ((index + 1) as f64 * GOLDEN_RATIO).fract() - 0.5);
+            units[index] * inside(x + offset, sides, push)
+        };
+        let x: Vec<f64> = bounds.iter().enumerate().map(place).collect();
         let [values, first] =
             [Order::Values, Order::First].map(|order| functions.evaluate(order, &x, &instance.parameters, &[]));
         let owners = pattern

@@ -2,13 +2,15 @@
 //!
 //! The device's norms give an estimate of the final test. Once that is near the tolerance, the point is fetched and
 //! tested on the host, in the user's units. Only that test makes a point optimal.
+//!
+//! The answer also says if there is a [`Doubt`]: the point may be a saddle, or pass only because of the user's units.
 
-use pivotless_model::{Functions, Point};
+use pivotless_model::{Functions, Point, Stationarity};
 
 use super::filter::Pair;
 use super::member::{Member, Stage};
 use crate::record::Estimate;
-use crate::{Answer, Candidate, Monitor, Outcome};
+use crate::{Answer, Candidate, Doubt, Monitor, Outcome};
 
 /// Values past this have diverged, as in Ipopt.
 const DIVERGED: f64 = 1e20;
@@ -21,13 +23,26 @@ const PATIENCE: usize = 25;
 /// A point that fails the test with the barrier at its least lowers that by this factor, down to this.
 const TIGHTENING: f64 = 0.1;
 const MIN_TIGHTENING: f64 = 1e-8;
+/// A run has outgrown its scaling if, after this many iterations, its largest value is this many times the first.
+const LONG_RUN: usize = 100;
+const OUTGROWN: f64 = 1e3;
+/// After this many it is crawling, and is scaled anew whatever its size.
+const CRAWL: usize = 400;
+/// An objective is still falling if it lost this share of itself after the values passed this. A logarithm loses 0.15.
+const STILL_FALLING: f64 = 0.1;
+const FAR: f64 = 1e17;
+/// An objective below minus this is unbounded, even at values that have not diverged, as an exponential's have not.
+const BOTTOMLESS: f64 = 1e100;
+/// The error that a point may have in its own terms, over the tolerance, and the error that is still slight.
+const OWN_ERROR: f64 = 1e3;
+const SLIGHT_ERROR: f64 = 1e-3;
 
 impl Member<'_> {
     pub fn estimate(&self) -> Estimate {
-        let (objective, scale) = (self.merit.objective, self.setup.objective_scale());
+        let objective = self.merit.objective;
         Estimate {
-            objective: objective / scale,
-            residuals: self.measures.estimate(objective, scale, self.precision.epsilon),
+            objective: self.setup.unscale_objective(objective),
+            residuals: self.measures.estimate(self.setup, objective, self.precision.epsilon),
             barrier: self.barrier.value,
         }
     }
@@ -43,6 +58,12 @@ impl Member<'_> {
 
         let (iteration, point) =
             (self.record.iterations, Pair { violation: self.merit.violation, value: self.merit.objective });
+        if self.measures.largest_value * self.setup.largest_unit <= FAR {
+            self.near_objective = self.merit.objective;
+        }
+        if iteration == 0 {
+            self.first_size = self.measures.largest_value.max(1.0);
+        }
         if !self.is_restoring() {
             self.stalls.note_error(iteration, error);
         }
@@ -56,12 +77,16 @@ impl Member<'_> {
         let is_stationary = is_solved && measures.local_error <= settings.tolerance.sqrt();
         let lingers = error <= settings.acceptable() && self.stalls.iterations_since_record(iteration) > PATIENCE;
         let is_broken = !error.is_finite() || measures.largest_value > DIVERGED || self.stage == Stage::Stuck;
+        let has_grown =
+            (iteration >= LONG_RUN && measures.largest_value > OUTGROWN * self.first_size) || iteration >= CRAWL;
+        let has_plunged = self.merit.objective < -DIVERGED * self.first_objective.abs().max(1.0);
+        let has_outgrown = self.is_feasible() && (has_grown || has_plunged || measures.largest_value > DIVERGED);
         if let Some(limit) = settings.alarm_limit() {
             Some(Outcome::Stopped(limit))
         } else if self.is_restoring() && is_stationary && measures.row_error > settings.acceptable() {
             Some(Outcome::Infeasible { ray: None })
-        } else if self.merit.objective < -DIVERGED * self.setup.objective_scale().abs() && self.is_feasible() {
-            Some(Outcome::Unbounded)
+        } else if has_outgrown && error.is_finite() {
+            Some(Outcome::Outgrown)
         } else if is_broken || lingers || self.stalls.is_hopeless(iteration) {
             Some(Outcome::Stalled)
         } else {
@@ -74,13 +99,18 @@ impl Member<'_> {
         let lingers =
             self.stalls.iterations_since_record(self.record.iterations) > LINGERING && self.record.best.is_none();
         let near = if lingers { self.settings.acceptable() } else { TEST_MARGIN * self.settings.tolerance };
-        self.ending.is_some() || (!self.is_restoring() && self.estimate().residuals.worst() <= near)
+        self.ending.is_some()
+            || (!self.setup.has_objective && self.is_feasible())
+            || (!self.is_restoring() && self.estimate().residuals.worst() <= near)
     }
 
     /// Tests a scaled point on the user's problem.
     pub fn test(&mut self, functions: &Functions, scaled: Point) {
         let (mut point, instance) = (self.setup.unscale(scaled), self.setup.instance);
         point.project(functions.program().sense, &instance.bounds, &instance.rows);
+        if !self.setup.has_objective && self.is_feasible() {
+            point.y.iter_mut().chain(&mut point.z).for_each(|dual| *dual = 0.0);
+        }
         // Far from a solution the residuals say little, and the latest point is the most useful one.
         if !self.has_acceptable_point() {
             self.record.best = None;
@@ -97,12 +127,43 @@ impl Member<'_> {
     }
 
     fn has_acceptable_point(&self) -> bool {
-        let error = |best: &Candidate| self.settings.distance(&best.assessment) * self.settings.tolerance;
-        self.record.best.as_ref().is_some_and(|best| error(best) <= self.settings.acceptable())
+        self.record.best.as_ref().is_some_and(|best| self.settings.is_acceptable(&best.assessment))
     }
 
     pub fn finish(self, functions: &Functions) -> Answer {
         let is_acceptable = self.has_acceptable_point();
-        self.record.finish(self.settings, is_acceptable, || self.setup.first_candidate(functions))
+        let is_minimum = self.record.iterations > 0 && self.regularization.primal == 0.0;
+        let is_unbounded = self.record.best.as_ref().is_some_and(|best| self.is_unbounded_at(best));
+        let (setup, accuracy) = (self.setup, OWN_ERROR * self.settings.tolerance);
+        let answer = self.record.finish(self.settings, is_acceptable, || setup.first_candidate(functions));
+        let doubt = match answer.outcome {
+            _ if is_unbounded => return Answer { outcome: Outcome::Unbounded, ..answer },
+            Outcome::Optimal if setup.has_objective => {
+                let Stationarity { error, size } = functions.stationarity(setup.instance, &answer.best.point, accuracy);
+                let size = size.max(setup.least_size(&answer.best.point.x));
+                doubt(Stationarity { error, size }, accuracy, is_minimum)
+            }
+            Outcome::Infeasible { .. } if !setup.is_crossed => Some(Doubt::Curvature { margin: 0.0 }),
+            _ => None,
+        };
+        Answer { doubt, ..answer }
+    }
+
+    /// A variable may also drift away without any gain, so the objective must have kept falling on the last of the way.
+    fn is_unbounded_at(&self, Candidate { point, assessment }: &Candidate) -> bool {
+        let (objective, scale) = (self.setup.scale_objective(assessment.objective), self.setup.objective_scale());
+        let has_diverged = point.x.iter().any(|x| x.abs() > DIVERGED)
+            && objective < 0.0
+            && self.near_objective - objective >= STILL_FALLING * objective.abs();
+        let is_feasible = assessment.residuals.primal <= self.settings.acceptable();
+        is_feasible && !self.setup.is_boxed() && (has_diverged || objective / scale.abs() < -BOTTOMLESS)
+    }
+}
+
+fn doubt(Stationarity { error, size }: Stationarity, accuracy: f64, is_minimum: bool) -> Option<Doubt> {
+    let margin = accuracy * size;
+    match error > margin {
+        true => Some(Doubt::Scale { margin, is_slight: error <= SLIGHT_ERROR * size }),
+        false => (!is_minimum).then_some(Doubt::Curvature { margin }),
     }
 }

@@ -10,6 +10,7 @@ use super::direction::StepScalars;
 use super::measure::Measures;
 use super::setup::{Multipliers, Setup, Start};
 use super::trial::Merit;
+use super::units::Units;
 use crate::Settings;
 use crate::bounds::{Bounds, halves};
 use crate::iterate::Iterate;
@@ -87,6 +88,8 @@ pub(super) struct Workspace<'a> {
     pub bounds: Bounds,
     /// The factor of each row and of the objective.
     pub scales: Vector,
+    /// `None` where they are all 1.
+    units: Option<Units>,
     /// The scaled rows and objective at the point.
     pub values: Vector,
     derivatives: Vector,
@@ -118,7 +121,12 @@ pub(super) struct Workspace<'a> {
 }
 
 impl<'a> Workspace<'a> {
-    pub fn new(device: &mut dyn Device, functions: &'a mut Functions, structure: &Structure) -> Result<Self> {
+    pub fn new(
+        device: &mut dyn Device,
+        functions: &'a mut Functions,
+        structure: &Structure,
+        units: Option<Units>,
+    ) -> Result<Self> {
         let (n, m) = (structure.n(), structure.m());
         let bounds = Bounds::new(device, n + m)?;
         let [scales, values] = device.vectors(m + 1)?;
@@ -129,6 +137,7 @@ impl<'a> Workspace<'a> {
             system: System::new(device, structure, bounds.unfixed)?,
             bounds,
             scales,
+            units,
             values,
             derivatives: device.vector(structure.rows.items().len() + n)?,
             gradient,
@@ -206,9 +215,14 @@ impl<'a> Workspace<'a> {
         Ok(())
     }
 
+    fn set_variables(&self, device: &mut dyn Device, v: Vector) -> Result<()> {
+        device.copy(v.slice(0..self.system.n), self.functions.x)?;
+        self.units.map_or(Ok(()), |units| units.multiply(device, self.functions.x))
+    }
+
     /// Fills `trial.values`.
     pub fn evaluate_trial(&self, device: &mut dyn Device) -> Result<()> {
-        device.copy(self.trial.v.slice(0..self.system.n), self.functions.x)?;
+        self.set_variables(device, self.trial.v)?;
         self.evaluate(device, Order::Values, self.trial.values)?;
         device.map(self.scales.len, |k| k.store(self.trial.values, k.load(self.trial.values) * k.load(self.scales)))
     }
@@ -216,8 +230,12 @@ impl<'a> Workspace<'a> {
     /// Brings the Jacobian and the gradient to the point. A derivative by a fixed variable need not be finite.
     pub fn evaluate_first(&self, device: &mut dyn Device) -> Result<()> {
         let (system, (jacobian, gradient)) = (&self.system, self.derivatives.split(self.system.jacobian_values.len));
-        device.copy(self.point.v.slice(0..system.n), self.functions.x)?;
+        self.set_variables(device, self.point.v)?;
         self.evaluate(device, Order::First, self.derivatives)?;
+        if let Some(units) = self.units {
+            units.scale_jacobian(device, system, jacobian)?;
+            units.multiply(device, gradient)?;
+        }
         let large = device.info().precision.large();
         device.map(jacobian.len, |k| {
             let entry = k.load(jacobian);
@@ -242,6 +260,7 @@ impl<'a> Workspace<'a> {
         })?;
         device.map(1, |k| k.store(objective_weight, k.scalar(self.controls.objective) * k.load(objective_scale)))?;
         self.evaluate(device, Order::Second, values)?;
+        self.units.map_or(Ok(()), |units| units.scale_hessian(device, values))?;
         let large = device.info().precision.large();
         device.map(values.len, |k| k.store(values, k.load(values).abs().lt(large).select(k.load(values), 0.0)))?;
         self.system.refresh_hessian(device)

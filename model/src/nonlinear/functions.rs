@@ -9,11 +9,10 @@ use std::ops::Range;
 use pivotless_sparse_ldl::Lists;
 
 use super::assembly::Assembly;
-use super::program::{Instance, NonlinearProgram};
+use super::program::NonlinearProgram;
 use super::shape::MAX_KERNEL_VARIABLES;
 use super::template::{Inputs, Template};
-use crate::optimality::Evaluation;
-use crate::{Assessment, Error, Point};
+use crate::Error;
 
 /// At three kernels each, this keeps a model under 100.
 const MAX_KERNEL_GROUPS: usize = 32;
@@ -47,6 +46,7 @@ pub struct Functions<'a> {
     pub(super) layouts: [Layout; 3],
     /// One for each order, made when it is first needed.
     pub(super) assemblies: [OnceCell<Assembly>; 3],
+    offset: f64,
 }
 
 impl<'a> Functions<'a> {
@@ -67,13 +67,28 @@ impl<'a> Functions<'a> {
         if layouts.iter().any(|layout| layout.slots > i32::MAX as usize) {
             return Err(Error("the model has more than 2147483647 derivatives".into()));
         }
-        Ok(Self { program, templates, has_kernels, layouts, assemblies: Default::default() })
+        Ok(Self { program, templates, has_kernels, layouts, assemblies: Default::default(), offset: 0.0 })
+    }
+
+    /// Leaves the objective's constant out of its values, where it would round away their last digits. A test of a
+    /// point still counts it.
+    pub fn without_offset(self) -> Self {
+        Self { offset: self.program.constants.last().copied().unwrap_or(0.0), ..self }
+    }
+
+    /// What the objective's values leave out.
+    pub fn offset(&self) -> f64 {
+        self.offset
     }
 
     /// The first slots of an order: the rows' constants, or the coefficients of the linear terms.
     pub(super) fn fixed(&self, order: Order) -> Vec<f64> {
         match order {
-            Order::Values => self.program.constants.clone(),
+            Order::Values => {
+                let mut constants = self.program.constants.clone();
+                constants.last_mut().into_iter().for_each(|constant| *constant -= self.offset);
+                constants
+            }
             Order::First => self.program.linear.iter().map(|&(.., coefficient)| coefficient).collect(),
             Order::Second => Vec::new(),
         }
@@ -119,35 +134,6 @@ impl<'a> Functions<'a> {
             let start = slots.len() - external.derivatives[order as usize].len();
             external.evaluate(order as usize, inputs, &mut slots[start..]);
         }
-    }
-
-    /// Tests a point.
-    pub fn assess(&self, instance: &Instance, point: &Point) -> Assessment {
-        let mut values = self.evaluate(Order::Values, &point.x, &instance.parameters, &[]);
-        let first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
-        let (objective, (entries, gradient)) =
-            (values.pop().unwrap_or(0.0), first.split_at(self.jacobian().items().len()));
-        let (mut sizes, mut jty, mut jty_sizes) =
-            (vec![0.0; values.len()], vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
-        for ((row, &column), entry) in self.jacobian().pairs().zip(entries) {
-            sizes[row] += (entry * point.x[column as usize]).abs();
-            jty[column as usize] += entry * point.y[row];
-            jty_sizes[column as usize] += (entry * point.y[row]).abs();
-        }
-        let (sense, Instance { bounds, rows, .. }) = (self.program.sense, instance);
-        let evaluation = Evaluation {
-            sense,
-            bounds,
-            rows,
-            objective,
-            row_values: values,
-            row_sizes: sizes,
-            gradient: vec![gradient],
-            jty,
-            jty_sizes,
-            convex: false,
-        };
-        evaluation.assess(point)
     }
 }
 

@@ -5,6 +5,7 @@
 //! group's shape, and evaluates on the host or, as [`DeviceFunctions`], through kernels.
 
 mod assembly;
+mod assess;
 mod builder;
 mod callbacks;
 mod check;
@@ -19,6 +20,7 @@ mod quadratic;
 mod shape;
 mod template;
 
+pub use assess::Stationarity;
 pub use builder::Model;
 pub use callbacks::Callbacks;
 pub use check::Mismatch;
@@ -26,4 +28,4 @@ pub use device::DeviceFunctions;
 pub use expr::Expr;
 pub use functions::{Functions, Order};
 pub use handles::{Constraints, Parameters, Values, Variables};
-pub use program::{Duals, Instance, NonlinearProgram};
+pub use program::{Duals, Instance, NonlinearProgram, ScalingFactors};

@@ -72,6 +72,17 @@ pub struct Instance {
     pub parameters: Vec<f64>,
     /// The duals that make the start a warm one.
     pub duals: Option<Duals>,
+    /// The scaling that the modeller asks for.
+    pub scaling: ScalingFactors,
+}
+
+/// What a modeller would multiply some of the variables and functions by, to bring them near 1.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct ScalingFactors {
+    /// Each has a variable's number and its factor.
+    pub variables: Vec<(usize, f64)>,
+    /// The same for the rows. The objective counts as the last.
+    pub rows: Vec<(usize, f64)>,
 }
 
 /// The duals of a solution to a similar problem.
@@ -122,6 +133,14 @@ impl NonlinearProgram {
         self.linear.len()
             + self.groups.iter().map(|group| group.variables.len()).sum::<usize>()
             + self.external_derivatives(1).len()
+    }
+
+    /// Whether the objective has any term with a variable.
+    pub fn has_objective(&self) -> bool {
+        let objective = self.rows() as u32;
+        self.linear.iter().any(|&(row, _, coefficient)| row == objective && coefficient != 0.0)
+            || self.groups.iter().any(|group| group.rows.contains(&objective))
+            || self.external.is_some()
     }
 
     /// The entries of one order that the user's own functions give.

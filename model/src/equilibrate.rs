@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use pivotless_model::Matrix;
+use crate::Matrix;
 
 /// Measured.
 const PASSES: usize = 10;
@@ -19,7 +19,7 @@ const BALANCED: Range<f64> = 0.7..1.4;
 const MAX_FACTOR: f64 = 1e100;
 
 /// Factors for the columns and then the rows that bring the largest entry of each near 1.
-pub(crate) fn equilibrate(matrix: &Matrix, hessian: &Matrix) -> Vec<f64> {
+pub fn equilibrate(matrix: &Matrix, hessian: &Matrix) -> Vec<f64> {
     let n = matrix.cols();
     let mut factors = vec![1.0; n + matrix.rows()];
     let mut largest = vec![0.0f64; factors.len()];
@@ -49,7 +49,7 @@ pub(crate) fn equilibrate(matrix: &Matrix, hessian: &Matrix) -> Vec<f64> {
 }
 
 /// The nearest power of two, within a range that leaves room for products.
-pub(crate) fn power_of_two(value: f64) -> f64 {
+pub fn power_of_two(value: f64) -> f64 {
     let value = (value * std::f64::consts::SQRT_2).clamp(1.0 / MAX_FACTOR, MAX_FACTOR);
     f64::from_bits(value.to_bits() & f64::INFINITY.to_bits())
 }

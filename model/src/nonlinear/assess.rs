@@ -1,0 +1,103 @@
+//! The tests of a nonlinear program's point: the three residuals, and one that no unit or constant changes.
+//!
+//! With the reduced gradient `r = ∇f − Jᵀy` and the Hessian `W` of the Lagrangian, the second compares what the objective
+//! might still gain with how much it depends on `x` at all:
+//!
+//! ```text
+//! error = Σ_j |r_j| min(distance from the side that r_j leans on, |x_j|) + Σ_i |y_i| |c_i − the side that y_i leans on|
+//! size  = Σ_j |x_j| (|∇f| + |J|ᵀ|y| + |W| |x|)_j
+//! ```
+//!
+//! A small slope at a large `x` fails it, and so does a gap that is small only beside a constant or beside 1.
+
+use super::{Functions, Instance, Order};
+use crate::optimality::Evaluation;
+use crate::{Assessment, Point};
+
+/// The Hessian is evaluated, to tell rounding from error, only for a dual residual above this.
+const NOTICEABLE_DUAL: f64 = 1e-9;
+
+/// How far a point is from stationary, in the objective's own terms.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Stationarity {
+    /// What the objective might still gain.
+    pub error: f64,
+    /// The size of the objective's terms.
+    pub size: f64,
+}
+
+impl Functions<'_> {
+    /// Tests a point.
+    pub fn assess(&self, instance: &Instance, point: &Point) -> Assessment {
+        let first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
+        let evaluation = self.evaluation(instance, point, &first);
+        let assessment = evaluation.assess(point);
+        let residuals = assessment.residuals;
+        if residuals.dual <= NOTICEABLE_DUAL.max(residuals.primal).max(residuals.gap) {
+            return assessment;
+        }
+        Evaluation { gradient_sizes: &self.hessian_terms(instance, point), ..evaluation }.assess(point)
+    }
+
+    /// Tests a point in its own terms. The Hessian is left out of the size if the error is within `accuracy` without it.
+    pub fn stationarity(&self, instance: &Instance, point: &Point, accuracy: f64) -> Stationarity {
+        let first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
+        let (at, Point { x, y, .. }) = (self.evaluation(instance, point, &first), point);
+        let room = |dual: f64, value: f64, (lower, upper): (f64, f64)| {
+            (value - if at.sense.sign() * dual > 0.0 { lower } else { upper }).abs()
+        };
+        let (mut error, mut size) = (0.0, 0.0);
+        for (j, sides) in instance.bounds.iter().enumerate().filter(|(_, (lower, upper))| lower < upper) {
+            let reduced = at.gradient[0][j] - at.jty[j];
+            error += reduced.abs() * room(reduced, x[j], sides).min(x[j].abs());
+            size += x[j].abs() * (at.gradient[0][j].abs() + at.jty_sizes[j]);
+        }
+        for (i, sides) in instance.rows.iter().enumerate().filter(|&(i, _)| y[i] != 0.0) {
+            error += y[i].abs() * room(y[i], at.row_values[i], sides);
+        }
+        if error > accuracy * size {
+            size += self.hessian_terms(instance, point).iter().zip(x).map(|(terms, x)| terms * x.abs()).sum::<f64>();
+        }
+        Stationarity { error, size }
+    }
+
+    /// `first` is as [`Order::First`] has it.
+    fn evaluation<'e>(&self, instance: &'e Instance, point: &Point, first: &'e [f64]) -> Evaluation<'e> {
+        let mut values = self.evaluate(Order::Values, &point.x, &instance.parameters, &[]);
+        let (objective, (entries, gradient)) =
+            (values.pop().unwrap_or(0.0) + self.offset(), first.split_at(self.jacobian().items().len()));
+        let (mut sizes, mut jty, mut jty_sizes) =
+            (vec![0.0; values.len()], vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
+        for ((row, &column), entry) in self.jacobian().pairs().zip(entries) {
+            sizes[row] += (entry * point.x[column as usize]).abs();
+            jty[column as usize] += entry * point.y[row];
+            jty_sizes[column as usize] += (entry * point.y[row]).abs();
+        }
+        Evaluation {
+            sense: self.program().sense,
+            bounds: &instance.bounds,
+            rows: &instance.rows,
+            objective,
+            row_values: values,
+            row_sizes: sizes,
+            gradient: vec![gradient],
+            gradient_sizes: &[],
+            jty,
+            jty_sizes,
+            convex: false,
+        }
+    }
+
+    /// `|W| |x|`, without the entries that are not finite.
+    fn hessian_terms(&self, instance: &Instance, Point { x, y, .. }: &Point) -> Vec<f64> {
+        let weights: Vec<f64> = y.iter().map(|y| -y).chain([1.0]).collect();
+        let (entries, mut terms) =
+            (self.evaluate(Order::Second, x, &instance.parameters, &weights), vec![0.0; x.len()]);
+        for ((column, &row), entry) in self.hessian().pairs().zip(entries).filter(|(_, entry)| entry.is_finite()) {
+            let row = row as usize;
+            terms[row] += (entry * x[column]).abs();
+            terms[column] += if row == column { 0.0 } else { (entry * x[row]).abs() };
+        }
+        terms
+    }
+}
