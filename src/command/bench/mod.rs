@@ -79,7 +79,7 @@ enum Action {
     Factor {
         input: PathBuf,
         #[command(flatten)]
-        options: Options,
+        options: Box<Options>,
     },
 }
 
