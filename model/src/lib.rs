@@ -18,4 +18,4 @@ pub use nonlinear::{
 };
 pub use optimality::{Assessment, Point, Residuals, ViolatedRow};
 pub use program::{INFINITE_BOUND, Matrix, QuadraticProgram, Sense, Sides};
-pub use units::{Units, geometric_mean};
+pub use units::{Units, geometric_mean, lower_quartile};

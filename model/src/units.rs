@@ -50,7 +50,7 @@ pub fn geometric_mean(values: impl Iterator<Item = f64>) -> Option<f64> {
 }
 
 /// Of the magnitudes that are neither zero nor infinite.
-pub(crate) fn lower_quartile(values: impl Iterator<Item = f64>) -> Option<f64> {
+pub fn lower_quartile(values: impl Iterator<Item = f64>) -> Option<f64> {
     let mut sizes: Vec<f64> = values.filter(|value| value.is_normal()).map(f64::abs).collect();
     let place = sizes.len().checked_sub(1)? / 4;
     Some(*sizes.select_nth_unstable_by(place, f64::total_cmp).1)

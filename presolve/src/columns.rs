@@ -9,6 +9,9 @@ use crate::work::Work;
 /// A bound this large was probably typed for "none". To fix a column there for no gain would swamp its rows.
 const HUGE: f64 = 1e8;
 
+/// A cost of this many times the small ones is a penalty. Measured.
+const PENALTY: f64 = 1e3;
+
 impl Work {
     pub fn reduce_column(&mut self, column: usize, stage: Stage) {
         let bounds = self.sides.columns[column];
@@ -89,7 +92,12 @@ impl Work {
         }
         // An equality is worth more while it may still serve for a substitution.
         let is_due = stage >= Stage::Slacks || !self.sides.rows[row].is_point() || self.table.rows[row].len() == 2;
-        if self.activity(row).is_some() && (is_due || self.is_free(column)) && self.is_pivot(row, entry.value) {
+        // A penalty would spread to the row's other columns, and drown their own costs. A free column's is really paid.
+        let is_penalty = self.cost[column].abs() > PENALTY * self.small_cost;
+        if self.activity(row).is_some()
+            && ((is_due && !is_penalty) || self.is_free(column))
+            && self.is_pivot(row, entry.value)
+        {
             self.absorb(column);
         }
     }

@@ -18,6 +18,8 @@ pub(crate) struct Work {
     pub table: Table,
     pub sides: Both<Vec<Interval>>,
     pub cost: Vec<f64>,
+    /// The lower quartile of the first costs, in magnitude.
+    pub small_cost: f64,
     offset: f64,
     /// Both triangles. A column with an entry here is only ever fixed.
     hessian: Lists<(u32, f64)>,
@@ -45,6 +47,7 @@ impl Work {
             table: Table::new(&program.matrix),
             sides: Both { rows: intervals(&program.rows), columns: intervals(&program.bounds) },
             cost: program.cost.iter().map(|cost| sign * cost).collect(),
+            small_cost: pivotless_model::lower_quartile(program.cost.iter().copied()).unwrap_or(0.0),
             offset: sign * program.offset,
             hessian: Lists::bucket(n, lower.chain(upper)),
             alive: Both { rows: vec![true; m], columns: vec![true; n] },

@@ -93,3 +93,14 @@ fn a_long_chain_is_reduced_to_nothing() {
     let solution = problem.solve(&Settings::default()).unwrap();
     assert_eq!((solution.status, solution.iterations, solution.x[19_999]), (Status::Optimal, 0, 19_999.0));
 }
+
+#[test]
+fn presolve_does_not_spread_a_penalty() {
+    let text = "min\na + 2 b + 3 c + 1e8 shed\nst\na + b + c + shed = 4\na - b + 2 c <= 3\n3 a + b - c >= 1\nend";
+    let program = pivotless_formats::lp::parse(text).unwrap().program;
+    let cost = match presolve(&program, &|| false) {
+        Presolved::Reduced(reduction) => reduction.program.cost.clone(),
+        _ => program.cost.clone(),
+    };
+    assert_eq!(cost.iter().filter(|cost| cost.abs() > 1e3).count(), 1, "{cost:?}");
+}

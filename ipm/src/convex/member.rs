@@ -34,9 +34,8 @@ const ROUNDING_RAISE: f64 = 100.0;
 const SHORT_STEP: f64 = 0.8;
 const MAX_DUAL_RATIO_GROWTH: f64 = 100.0;
 
-/// A point is polished once its residuals are within this factor of the tolerance, unless it is optimal with a local
-/// error within this factor. A problem gets only so many tries.
-const POLISH_MARGIN: f64 = 1.0;
+/// An optimal point is polished unless its local error is within this factor of the tolerance. One that has only its
+/// residuals within the tolerance is polished too, but only so many times.
 const SHARP: f64 = 100.0;
 const MAX_POLISHES: usize = 3;
 
@@ -181,11 +180,11 @@ impl<'a> Member<'a> {
     pub fn inspect(&mut self, point: Point, step: Point) {
         let rays = (self.inspection == Inspection::PointAndRays).then(|| [point.clone(), step]);
         let assessment = self.test_point(point);
-        let is_converged = assessment.residuals.worst() <= POLISH_MARGIN * self.settings.tolerance;
-        let is_sharp = !self.is_running() && assessment.local_error <= SHARP * self.settings.tolerance;
-        let may_work =
-            self.polishes < MAX_POLISHES && self.record.iterations > 0 && self.settings.alarm_limit().is_none();
-        self.wants_polish = is_converged && !is_sharp && may_work;
+        let is_due = match self.is_running() {
+            true => assessment.residuals.worst() <= self.settings.tolerance && self.polishes < MAX_POLISHES,
+            false => assessment.local_error > SHARP * self.settings.tolerance,
+        };
+        self.wants_polish = is_due && self.record.iterations > 0 && self.settings.alarm_limit().is_none();
         if self.is_running() {
             self.record.end(rays.into_iter().flatten().find_map(|ray| self.test_ray(ray)));
         }

@@ -99,9 +99,11 @@ impl Member<'_> {
         let lingers =
             self.stalls.iterations_since_record(self.record.iterations) > LINGERING && self.record.best.is_none();
         let near = if lingers { self.settings.acceptable() } else { TEST_MARGIN * self.settings.tolerance };
+        // A warm start may pass at once. One step shows its inertia, and costs less than a doubt would.
+        let is_untried = self.record.iterations == 0 && self.setup.instance.duals.is_some();
         self.ending.is_some()
             || (!self.setup.has_objective && self.is_feasible())
-            || (!self.is_restoring() && self.estimate().residuals.worst() <= near)
+            || (!self.is_restoring() && !is_untried && self.estimate().residuals.worst() <= near)
     }
 
     /// Tests a scaled point on the user's problem.
