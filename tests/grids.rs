@@ -4,7 +4,7 @@ mod common;
 
 use common::{assert_clean, assert_near, on_each_backend, read};
 use faer::c64;
-use pivotless::{GridResult, Settings};
+use pivotless::{GridResult, Settings, Status};
 
 const CASE: &str = include_str!("../examples/five_towns.m");
 
@@ -88,4 +88,13 @@ fn a_piecewise_cost_stops_a_generator_at_its_kink() {
         &Settings::default(),
     );
     assert_near(&[result.generators[0].p_mw], &[120.0], 1e-5);
+}
+
+#[test]
+fn an_overloaded_grid_is_soon_found_infeasible() {
+    for demand in ["260   45", "600   45", "170  400"] {
+        let solution = read(".m", CASE.replace("170   45", demand)).unwrap().solve(&Settings::default()).unwrap();
+        assert_eq!(solution.status, Status::Infeasible, "{demand}");
+        assert!(solution.iterations < 150, "{demand}: {}", solution.iterations);
+    }
 }

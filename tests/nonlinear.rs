@@ -116,6 +116,18 @@ fn two_discs_that_do_not_meet_are_infeasible() {
     assert_eq!(Problem::try_from(model).unwrap().solve(&Settings::default()).unwrap().status, Status::Infeasible);
 }
 
+/// Equal steps would end at x = y, which is the maximum along the row.
+#[test]
+fn interchangeable_variables_part_in_the_first_attempt() {
+    let mut model = Model::new();
+    let x = model.variables(2).bounds(0.0, 9.0).start(4.0);
+    model.minimize([()], |()| x.at(0) * x.at(1));
+    model.constraints([()], |()| x.at(0) + x.at(1) - 1.0);
+    let solution = Problem::try_from(model).unwrap().solve(&Settings::default()).unwrap();
+    assert_clean(&solution);
+    assert_near(&[solution.objective], &[0.0], 1e-7);
+}
+
 #[test]
 fn a_singular_hessian_and_dependent_rows_are_no_obstacle() {
     let mut model = Model::new();

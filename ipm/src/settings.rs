@@ -6,7 +6,6 @@ use pivotless_backend_api::Alarm;
 use pivotless_model::Assessment;
 use pivotless_sparse_ldl::Method;
 
-use crate::nonlinear::Caution;
 use crate::{Analyses, Form, Limit};
 
 /// The default acceptable tolerance over the tolerance, as in Ipopt.
@@ -41,8 +40,8 @@ pub struct Settings {
     pub multiplier_push: Option<f64>,
     /// For the nonlinear method: whether it takes its units from the start, and then moves that a little.
     pub own_units: bool,
-    /// For the nonlinear method: how far it trusts its steps.
-    pub caution: Caution,
+    /// For the nonlinear method: whether a step that the line search cuts short damps the next ones.
+    pub damps_steps: bool,
 }
 
 impl Default for Settings {
@@ -60,7 +59,7 @@ impl Default for Settings {
             bound_push: None,
             multiplier_push: None,
             own_units: false,
-            caution: Caution::default(),
+            damps_steps: false,
         }
     }
 }

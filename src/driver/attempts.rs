@@ -12,24 +12,21 @@
 //! | | a stall in a condensed form that `auto` chose | the augmented form |
 //! | | a stall, or a refuted verdict, with presolve | all of the above without presolve |
 //! | nonlinear | an unsettled attempt | one in the problem's own units |
-//! | | a stall | the next of [`RESTARTS`], and then each again with no bound relaxed |
+//! | | a stall | the next of [`RESTARTS`] |
 //! | any | a failure, or no acceptable point, on a GPU that `auto` chose | all of the above on the CPU |
 
 use std::sync::Arc;
 
-use pivotless_ipm::nonlinear::Caution;
 use pivotless_ipm::{Form, Settings};
 use pivotless_model::RAY_ACCURACY;
 
 use crate::devices::DeviceId;
 use crate::solution::{Outcome, Reason, Status};
 
-const RESTARTS: [Reason; 3] = [Reason::DampedRestart, Reason::BestPointRestart, Reason::InteriorRestart];
+const RESTARTS: [Reason; 2] = [Reason::DampedRestart, Reason::BestPointRestart];
 // These are measured.
-/// The first barrier of a damped restart, and that of an interior one with its push.
+/// The first barrier of a damped restart.
 const DAMPED_BARRIER: f64 = 0.1;
-const INTERIOR_BARRIER: f64 = 10.0;
-const INTERIOR_PUSH: f64 = 0.5;
 /// An auxiliary problem's residuals are the leaks of a ray, so it is solved more exactly than a ray must be.
 const AUXILIARY_TOLERANCE: f64 = 0.1 * RAY_ACCURACY;
 
@@ -42,9 +39,7 @@ pub(super) struct Plan {
     pub max_batch: usize,
     pub is_presolved: bool,
     pub may_start_warm: bool,
-    /// Whether the nonlinear method relaxes no bound.
-    pub keeps_bounds: bool,
-    /// How many of [`RESTARTS`] this round has made, and how many attempts in own units have followed the last.
+    /// How many of [`RESTARTS`] have been made, and how many attempts in own units have followed the last.
     pub restarts: usize,
     pub looks: usize,
 }
@@ -78,7 +73,6 @@ impl Plan {
             max_batch: usize::MAX,
             is_presolved: false,
             may_start_warm: true,
-            keeps_bounds: false,
             restarts: 0,
             looks: 0,
         }
@@ -117,10 +111,7 @@ impl Plan {
             if now.outcome == Outcome::Unsettled {
                 return Some(Self { looks: self.looks + 1, ..with(Reason::OwnUnits) });
             }
-            let restart = |done: usize| Some(Self { restarts: done + 1, looks: 0, ..with(*RESTARTS.get(done)?) });
-            let second_round =
-                restart(0).filter(|_| !self.keeps_bounds).map(|plan| Self { keeps_bounds: true, ..plan });
-            return restart(self.restarts).or(second_round);
+            return Some(Self { restarts: self.restarts + 1, looks: 0, ..with(*RESTARTS.get(self.restarts)?) });
         };
         let without_presolve = self.is_presolved.then_some(Self { is_presolved: false, ..with(Reason::NoPresolve) });
         match now.outcome {
@@ -140,20 +131,15 @@ impl Plan {
     pub fn settings(self, asked: &Settings, spent: usize) -> Settings {
         let settings = Settings { max_iterations: asked.max_iterations.saturating_sub(spent), ..asked.clone() };
         // A restart must take another path, so it sets the barrier and the push whatever the user asked for.
-        let restart = |monotone_barrier, bound_push| {
-            let caution = Caution { damps: self.reason == Reason::DampedRestart, keeps_bounds: self.keeps_bounds };
-            Settings { monotone_barrier, bound_push, caution, ..settings.clone() }
-        };
+        let restart = Settings { monotone_barrier: None, bound_push: None, ..settings.clone() };
         // A matrix that is used once gets analyses of its own, so that it pushes out none of those that are kept.
         match self.reason {
             Reason::FeasibilityProblem | Reason::RecessionProblem => {
                 Settings { tolerance: AUXILIARY_TOLERANCE, feasibility: None, analyses: Arc::default(), ..settings }
             }
             Reason::AugmentedForm => Settings { form: Some(Form::Augmented), analyses: Arc::default(), ..settings },
-            Reason::DampedRestart => restart(Some(DAMPED_BARRIER), None),
-            Reason::OwnUnits => Settings { own_units: true, ..restart(None, None) },
-            Reason::BestPointRestart => Settings { own_units: true, ..restart(None, None) },
-            Reason::InteriorRestart => restart(Some(INTERIOR_BARRIER), Some(INTERIOR_PUSH)),
+            Reason::DampedRestart => Settings { monotone_barrier: Some(DAMPED_BARRIER), damps_steps: true, ..restart },
+            Reason::OwnUnits | Reason::BestPointRestart => Settings { own_units: true, ..restart },
             _ => settings,
         }
     }

@@ -43,9 +43,6 @@ pub(super) struct Clues {
     /// Together, these two prove a convex problem unbounded.
     pub direction: Option<Vec<f64>>,
     pub feasible_point: Option<Point>,
-    /// Where the last attempt that relaxed no bound ended. The best point of all may be one that only relaxed bounds
-    /// allow, so the second round of restarts resumes from this one.
-    pub strict_point: Option<Vec<f64>>,
     /// Where an attempt was left unsettled.
     pub last_point: Option<Vec<f64>>,
 }
@@ -94,10 +91,6 @@ impl<'a> Ledger<'a> {
 
     pub fn best(&self) -> Option<&Candidate> {
         self.best.as_ref()
-    }
-
-    pub fn restart_point(&self) -> Option<&[f64]> {
-        self.clues.strict_point.as_deref().or(self.best().map(|best| &best.point.x[..]))
     }
 
     pub fn reduction(&self, plan: Plan) -> Option<&Reduction<'a>> {

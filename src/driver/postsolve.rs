@@ -21,7 +21,7 @@ pub(super) fn postsolve(ledger: &mut Ledger, plan: Plan, answer: Answer, setting
             of_feasibility(ledger.program(job, plan), answer, &mut clues, settings)
         }
         (Job::Convex(job), Reason::RecessionProblem) => of_recession(ledger.program(job, plan), answer, &mut clues),
-        _ => of_problem_itself(answer, plan, &mut clues),
+        _ => of_problem_itself(answer, &mut clues),
     };
     ledger.clues = clues;
     if let Some(reduction) = ledger.reduction(plan) {
@@ -36,8 +36,8 @@ pub(super) fn postsolve(ledger: &mut Ledger, plan: Plan, answer: Answer, setting
     Finding { iterations, restorations, ..finding }
 }
 
-fn of_problem_itself(Answer { outcome, best, doubt, .. }: Answer, plan: Plan, clues: &mut Clues) -> Finding {
-    *clues = Clues { strict_point: plan.keeps_bounds.then(|| best.point.x.clone()), ..Clues::default() };
+fn of_problem_itself(Answer { outcome, best, doubt, .. }: Answer, clues: &mut Clues) -> Finding {
+    *clues = Clues::default();
     let finding = match outcome {
         ipm::Outcome::Optimal => Status::Optimal.into(),
         ipm::Outcome::Infeasible { ray } => Finding { ray, ..Status::Infeasible.into() },

@@ -129,8 +129,8 @@ fn run_nonlinear(
         if !plan.may_start_warm {
             instance.to_mut().duals = None;
         }
-        if let Some(x) = ledger.restart_point().filter(|_| plan.reason == Reason::BestPointRestart) {
-            instance.to_mut().start = x.into();
+        if let Some(best) = ledger.best().filter(|_| plan.reason == Reason::BestPointRestart) {
+            instance.to_mut().start = best.point.x[..].into();
         }
         if let Some(x) = ledger.clues.last_point.as_ref().filter(|_| plan.reason == Reason::OwnUnits) {
             instance.to_mut().start = x.clone();

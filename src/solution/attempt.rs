@@ -44,8 +44,6 @@ pub enum Reason {
     DampedRestart,
     /// A nonlinear problem stalled, and starts again near its best point, scaled to its sizes there.
     BestPointRestart,
-    /// A nonlinear problem stalled, and starts again far inside its bounds.
-    InteriorRestart,
     /// A nonlinear problem was left unsettled, and goes on from near that point, scaled to its sizes there.
     OwnUnits,
 }
@@ -64,7 +62,6 @@ impl Reason {
             Self::NoPresolve => "no_presolve",
             Self::DampedRestart => "damped_restart",
             Self::BestPointRestart => "best_point_restart",
-            Self::InteriorRestart => "interior_restart",
             Self::OwnUnits => "own_units",
         }
     }

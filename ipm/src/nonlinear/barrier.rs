@@ -31,15 +31,13 @@ const MAX_FREE: f64 = 1e3;
 const MAX_MONOTONE: f64 = 1.0;
 /// The least share of the violation that `μ` keeps in the free mode.
 const VIOLATION_SHARE: f64 = 1e-5;
-/// The least `μ` over the mean product: for a Newton step, and for a regularized one that follows a long step.
+/// The least `μ` over the mean product: for a Newton step, and for a regularized one that follows a long step and has
+/// a dual residual below `κ_ε μ`.
 const MIN_CENTRING: f64 = 1e-4;
 const REGULARIZED_CENTRING: f64 = 0.5;
 const LONG_STEP: f64 = 0.5;
 /// The final `μ` leaves complementarity this share of the gap that is allowed.
 const GAP_SHARE: f64 = 0.1;
-/// A `μ` that blocks every step is raised by at most this factor, to this share of the residuals.
-const MAX_RAISE: f64 = 100.0;
-const RAISED_SHARE: f64 = 1e-2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Mode {
@@ -105,10 +103,10 @@ impl Barrier {
         measures.primal_norm.max(measures.dual_norm.max(centrality) / scale) <= SOLVED * self.value
     }
 
-    /// Lowers `μ` while its problem is solved, and once anyway if steps are idle. Returns whether it is solved at `least`.
-    pub fn lower(&mut self, measures: &Measures, least: f64, mut is_idle: bool) -> bool {
+    /// Lowers `μ` while its problem is solved, and once anyway if steps are forced. Returns whether it is solved at `least`.
+    pub fn lower(&mut self, measures: &Measures, least: f64, mut is_forced: bool) -> bool {
         let measured_at = self.value;
-        while std::mem::take(&mut is_idle) || self.is_solved(measures, measured_at) {
+        while std::mem::take(&mut is_forced) || self.is_solved(measures, measured_at) {
             if self.value <= least {
                 return true;
             }
@@ -139,24 +137,16 @@ impl Barrier {
         }
     }
 
-    /// Raises a `μ` that has run so far ahead of the residuals that the bounds block every step.
-    pub fn raise(&mut self, measures: &Measures) {
-        if self.is_free() {
-            self.mode = Mode::Safeguarded;
-        }
-        let wanted = RAISED_SHARE * measures.primal_norm.max(measures.local_error).min(1.0);
-        self.value = self.value.max((MAX_RAISE * self.value).min(wanted));
-    }
-
     /// Mehrotra's choice, from `Σ t z` after the affine step. It does not run far ahead of the violation.
     pub fn probe(&mut self, measures: &Measures, affine_products: f64, least: f64, kind: StepKind) {
+        let mean = self.mean_product(measures);
         let least_centring = match kind {
             StepKind::Newton => MIN_CENTRING,
             StepKind::Regularized { last_length } if last_length < LONG_STEP => 1.0,
+            StepKind::Regularized { .. } if measures.dual_norm > SOLVED * mean => 1.0,
             StepKind::Regularized { .. } => REGULARIZED_CENTRING,
         };
         let centring = (affine_products / measures.complementarity).powi(3).clamp(least_centring, 1.0);
-        let mean = self.mean_product(measures);
         let floor = (VIOLATION_SHARE * measures.primal_norm).min(mean).min(FIRST);
         self.value = (centring * mean).max(floor).max(least).min(MAX_FREE);
     }
@@ -192,6 +182,11 @@ mod tests {
         };
         assert_eq!(chosen(StepKind::Newton), 0.125);
         assert_eq!([1.0, 0.1].map(|last_length| chosen(StepKind::Regularized { last_length })), [0.5, 1.0]);
+
+        let mut barrier = Barrier::new(10, 10, None);
+        let far = Measures { dual_norm: 11.0, ..central(1.0, 0.0) };
+        barrier.probe(&far, 5.0, 1e-9, StepKind::Regularized { last_length: 1.0 });
+        assert_eq!(barrier.value, 1.0);
     }
 
     #[test]

@@ -10,8 +10,10 @@
 //! ```text
 //! affine step               dz0 = −z
 //! barrier step              dz0 = (μ − dt_aff dz_aff) / t − z,   where Mehrotra's second-order term is optional
-//! second-order correction   r_p becomes α r_p + c(x + α dx) − (s + α ds)   (W&B, equation 27)
+//! second-order correction   r_p gains (r_p(v + α dv) − (1 − α) r_p(v)) / α
 //! ```
+//!
+//! The last makes up for the rows' curvature over a step of length `α`. For `α = 1` it is W&B's equation 27.
 
 use pivotless_backend_api::{Builder, Device, Scalar, Vector};
 
@@ -102,7 +104,8 @@ impl Workspace<'_> {
         let rounding = ROUNDINGS * device.info().precision.epsilon;
         device.map(columns, |k| {
             let proximal = k.scalar(controls.proximity) * self.anchor_weight(k);
-            k.store(column_diagonal, point.sigma(k) + k.scalar(controls.primal_shift) + proximal);
+            let shift = k.scalar(controls.primal_shift) * k.load(self.shift_shares);
+            k.store(column_diagonal, point.sigma(k) + shift + proximal);
             let floor =
                 k.scalar(controls.floor_accuracy) / (1.0 + k.load(point.v).abs()) + rounding * k.load(self.jty).abs();
             k.store(column_weights, 1.0 / (k.scalar(controls.column_accuracy) + floor));
@@ -153,7 +156,16 @@ impl Workspace<'_> {
         kkt.solve(device, self.request(self.step.newton, STEP_EFFORT))
     }
 
-    /// Solves, into `other`, for a step that also removes the violation at the trial point, which lay at `lengths`.
+    /// Makes the step the first one to be corrected.
+    pub fn begin_corrections(&self, device: &mut dyn Device) -> Result<()> {
+        let (first, rows) = (self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2]);
+        Ok(device.map(rows.len, |k| {
+            k.store(rows, k.load(first));
+            k.store(self.other.y, k.load(self.step.y));
+        })?)
+    }
+
+    /// Corrects `other`, along which the trial point lay at `lengths`, for the rows' curvature on the way there.
     pub fn second_order_correction(
         &self,
         device: &mut dyn Device,
@@ -163,8 +175,11 @@ impl Workspace<'_> {
         let (rows, alpha, m) = (self.system.parts(self.rhs)[2], self.scalars.length, self.system.m);
         device.upload(alpha.vector(), lengths)?;
         device.map(m, |k| {
+            let (alpha, first) = (k.scalar(alpha), k.load(self.system.parts(self.residual)[2]));
             let violation = k.load(self.trial.v.split(self.system.n).1) - k.load(self.trial.values.slice(0..m));
-            k.store(rows, k.scalar(alpha) * k.load(rows) + violation);
+            let y = k.load(self.point.y) - alpha * k.load(self.other.y);
+            let residual = violation - k.scalar(self.controls.elastic) * y;
+            k.store(rows, k.load(rows) + (residual - (1.0 - alpha) * first) / alpha);
         })?;
         kkt.solve(device, self.request(self.other.newton, CORRECTION_EFFORT))?;
         self.direction(device, self.other)

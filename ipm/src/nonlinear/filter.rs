@@ -28,9 +28,6 @@ const ARMIJO: f64 = 1e-8;
 // The rest are measured.
 /// The most that one step may multiply the violation by, once that is as large as at the start.
 const VIOLATION_GROWTH: f64 = 10.0;
-/// A `φ` that rises by this many times its size, or this least size, has left the region that its model describes.
-const MAX_RISE: f64 = 1e5;
-const LEAST_SIZE: f64 = 10.0;
 
 /// A point's violation, and the value of its barrier function or objective.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -68,8 +65,6 @@ pub(super) struct Origin {
     pub first_violation: f64,
     /// What rounding may add to the barrier function.
     pub noise: f64,
-    /// No longer step may raise the violation.
-    pub trusted_length: f64,
 }
 
 impl Origin {
@@ -94,11 +89,9 @@ impl Origin {
 
     /// Whether a trial point improves enough on this one.
     pub fn is_improved_by(&self, trial: Pair, length: f64) -> bool {
-        let soars = trial.value - self.pair.value > MAX_RISE * self.pair.value.abs().max(LEAST_SIZE);
         let most = (VIOLATION_GROWTH * self.first_violation.max(self.pair.violation))
             .min(MAX_VIOLATION * self.first_violation);
-        let most = if length <= self.trusted_length { most } else { most.min(self.pair.violation) };
-        if !(trial.value.is_finite() && trial.violation <= most) || soars {
+        if !(trial.value.is_finite() && trial.violation <= most) {
             false
         } else if self.is_nearly_feasible() && self.favours_value(length) {
             self.meets_armijo(trial, length)
@@ -135,7 +128,7 @@ mod tests {
     }
 
     fn origin(violation: f64, slope: f64) -> Origin {
-        Origin { pair: at(violation, 5.0), slope, first_violation: 1.0, noise: 0.0, trusted_length: f64::INFINITY }
+        Origin { pair: at(violation, 5.0), slope, first_violation: 1.0, noise: 0.0 }
     }
 
     #[test]
@@ -152,7 +145,7 @@ mod tests {
     fn an_infeasible_point_must_gain_in_either_respect() {
         let origin = origin(1.0, -1.0);
         assert!(origin.is_improved_by(at(0.9, 6.0), 1.0) && origin.is_improved_by(at(2.0, 4.0), 1.0));
-        for trial in [at(1.0 - 1e-6, 5.0), at(11.0, 0.0), at(0.5, 1e7), at(0.5, f64::NAN), at(f64::NAN, 0.0)] {
+        for trial in [at(1.0 - 1e-6, 5.0), at(11.0, 0.0), at(0.5, f64::NAN), at(f64::NAN, 0.0)] {
             assert!(!origin.is_improved_by(trial, 1.0), "{trial:?}");
         }
         assert!(origin.must_be_remembered(at(0.9, 6.0), 1.0));
@@ -163,11 +156,5 @@ mod tests {
         let origin = origin(1e-6, -1.0);
         assert!(!origin.is_improved_by(at(0.0, 5.0), 1.0));
         assert!(origin.is_improved_by(at(1e-3, 4.9), 1.0) && !origin.must_be_remembered(at(1e-3, 4.9), 1.0));
-    }
-
-    #[test]
-    fn a_step_past_the_trusted_length_may_not_raise_the_violation() {
-        let origin = Origin { trusted_length: 0.5, ..origin(1.0, -1.0) };
-        assert!(origin.is_improved_by(at(2.0, 4.0), 0.5) && !origin.is_improved_by(at(2.0, 4.0), 1.0));
     }
 }

@@ -34,7 +34,7 @@ const LEAST_SHIFT: f64 = 45.0;
 /// A bound is relaxed by at most this share of the tolerance, taken as at most this.
 const RELAXATION_SHARE: f64 = 0.1;
 const MAX_RELAXED_TOLERANCE: f64 = 1e-8;
-/// Restoration's final barrier, over the tolerance.
+/// The least that restoration's final barrier may be, over the tolerance.
 const RESTORATION_BARRIER: f64 = 1e-3;
 /// Mehrotra's second-order term is used where the affine step cuts complementarity to this share.
 const USEFUL_PROBE: f64 = 0.7;
@@ -131,8 +131,11 @@ impl<'a> Member<'a> {
     /// The smallest barrier parameter that the tolerance calls for.
     pub fn least_barrier(&self) -> f64 {
         let tolerance = self.settings.tolerance;
-        match self.restoration {
-            Some(_) => RESTORATION_BARRIER * tolerance,
+        match &self.restoration {
+            Some(restoration) => {
+                let objective = restoration.objective(&self.merit, 0.0);
+                self.barrier.least(tolerance * objective).max(RESTORATION_BARRIER * tolerance)
+            }
             None => self.barrier.least(tolerance * self.setup.objective_size(self.merit.objective)) * self.tightening,
         }
     }
@@ -156,8 +159,7 @@ impl<'a> Member<'a> {
             row_accuracy: RESIDUAL_ACCURACY * measures.primal_norm.min(typical_violation),
             column_accuracy: RESIDUAL_ACCURACY * measures.dual_norm,
             floor_accuracy: FLOOR_ACCURACY * level.max(self.least_barrier()),
-            row_hessians: f64::from(restoration.is_none_or(|it| it.takes_newton_step(self.record.iterations))),
-            relaxation: if self.settings.caution.keeps_bounds { 0.0 } else { relaxation },
+            relaxation,
             corrector: f64::from(self.has_corrector),
         }
     }
@@ -168,15 +170,11 @@ impl<'a> Member<'a> {
         if !self.is_restoring() {
             let point = Pair { violation: self.merit.violation, value: self.merit.objective };
             self.barrier.choose_mode(point, &self.measures, least);
-            if self.stalls.is_blocked() {
-                self.barrier.raise(&self.measures);
-            }
         }
-        let is_solved = !self.barrier.is_free() && self.barrier.lower(&self.measures, least, self.stalls.is_idle());
+        let is_solved = !self.barrier.is_free() && self.barrier.lower(&self.measures, least, self.stalls.is_forced());
         // The filter holds values of the barrier function, which another barrier outdates.
         if !self.is_restoring() && (self.barrier.is_free() || self.barrier.value != before) {
             self.filter.clear();
-            self.stalls.idle = 0;
         }
         is_solved
     }

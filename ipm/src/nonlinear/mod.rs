@@ -44,15 +44,6 @@ use crate::{Monitor, Result, Run, Settings, Statistics};
 use method::Method;
 use setup::Setup;
 
-/// How far a run trusts its steps. The default is the quickest.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Caution {
-    /// Whether steps that the line search cuts are damped, and large multipliers are regularized.
-    pub damps: bool,
-    /// Whether no bound is ever relaxed. Along a long chain of bounds, small relaxations can add up to another problem.
-    pub keeps_bounds: bool,
-}
-
 /// Orders a program's KKT matrix on the host, for later runs to find in the settings' analyses.
 pub fn analyze(
     device: &DeviceInfo,

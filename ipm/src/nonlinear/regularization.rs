@@ -11,6 +11,7 @@
 
 use pivotless_backend_api::Precision;
 
+use super::setup::scattered;
 use crate::kkt::{Pivots, Shifts};
 
 /// `δ_w⁰`, `δ_w^min`, `1 / κ_w⁻`, `κ_w⁺`, its larger first value, and `κ_c`, of W&B.
@@ -24,6 +25,8 @@ const DUAL_POWER: f64 = 0.25;
 const MAX_SHIFT: f64 = 1e20;
 const FAR_PAST: f64 = 1e5;
 // The rest are measured.
+/// The columns' shifts differ by up to this share.
+const UNEVENNESS: f64 = 0.02;
 /// After this many corrected iterations in a row, only one in this many tries without a shift.
 const LONG_STREAK: usize = 2;
 const RETRY_PERIOD: usize = 4;
@@ -36,7 +39,7 @@ const LAST_LEVEL: i32 = 8;
 const DEPENDENT_ITERATIONS: usize = 5;
 /// How often one iteration tries again after refinement has failed.
 const MAX_FAILURES: i32 = 4;
-/// The next `δ_w` after a useless step is this many times the present one, and at least this.
+/// The next `δ_w` after a step that was far too long is this many times the present one, and at least this.
 const DISTRUST_GROWTH: f64 = 100.0;
 const MIN_DISTRUST: f64 = 1e-8;
 /// Damping grows after a step that was cut to this share, and falls after a full one. Below the last it ends.
@@ -47,6 +50,12 @@ const FIRST_DAMPING: f64 = 1e-6;
 const MAX_DAMPING: f64 = 1e10;
 const NEGLIGIBLE_DAMPING: f64 = 1e-4 * FIRST_DAMPING;
 
+/// A column's share of `δ_w`. With equal shares, interchangeable variables would take equal steps, and stay on the saddle
+/// between them until rounding parts them. A power station with several equal generators makes such a saddle.
+pub(super) fn shift_share(column: usize) -> f64 {
+    1.0 + UNEVENNESS * (scattered(column + 1) - 0.5)
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Regularization {
     /// `δ_w` now, and in the last iteration that needed one.
@@ -56,7 +65,7 @@ pub(super) struct Regularization {
     streak: usize,
     /// How many more iterations have `δ_c`.
     dependent: usize,
-    /// The least `δ_w` of the next iteration, after a step that led nowhere.
+    /// The least `δ_w` of the next iteration, after a step that was far too long.
     least: f64,
     /// The least `δ_w` of every iteration, while the line search keeps cutting steps short.
     damping: f64,
@@ -87,7 +96,7 @@ impl Regularization {
         if self.dependent > 0 { precision.epsilon.sqrt() * barrier.powf(DUAL_POWER) } else { 0.0 }
     }
 
-    /// Shortens the next step, after one of which next to nothing could be used.
+    /// Shortens the next step, after one that was far too long for the linear model.
     pub fn distrust(&mut self) {
         self.least = (DISTRUST_GROWTH * self.primal).max(MIN_DISTRUST);
     }
@@ -100,11 +109,6 @@ impl Regularization {
             _ if self.damping < NEGLIGIBLE_DAMPING => 0.0,
             _ => self.damping / DAMPING_FALL,
         };
-    }
-
-    /// Switches `δ_c` on for the next few iterations.
-    pub fn regularize_rows(&mut self) {
-        self.dependent = DEPENDENT_ITERATIONS;
     }
 
     /// Reacts to pivots that are not those of a minimum. Returns whether to factor again.

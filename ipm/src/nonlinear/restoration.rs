@@ -20,13 +20,11 @@ use super::workspace::Workspace;
 /// `κ_resto` of W&B: restoration ends when the violation has fallen to this share.
 const RESTORED: f64 = 0.9;
 // The rest are measured.
+/// A jammed run would only jam again nearby, so its violation must fall to this share.
+const UNJAMMED: f64 = 1e-2;
 /// `ρ` over the violation, and `ζ` over `√μ`.
 const ELASTICITY: f64 = 1e-4;
 const PROXIMITY: f64 = 1e-3;
-/// Gauss-Newton steps are the quicker way to a feasible point, and Newton's to one that proves there is none. So it
-/// begins with this many of the first kind, and later takes one in this many.
-const GAUSS_NEWTON_STEPS: usize = 8;
-const GAUSS_NEWTON_PERIOD: usize = 4;
 /// Its first `μ`, and each `z` on entering and on leaving, is at most this.
 const MAX_BARRIER: f64 = 1e3;
 const MAX_MULTIPLIER: f64 = 1e3;
@@ -38,9 +36,8 @@ const RUNAWAY: f64 = 1e10;
 pub(super) struct Restoration {
     /// `ρ`
     pub elastic: f64,
-    /// The iteration and the violation at its start.
-    began: usize,
-    violation: f64,
+    /// The violation that it must reach.
+    target: f64,
     /// The barrier to return to.
     barrier: Barrier,
 }
@@ -49,10 +46,6 @@ impl Restoration {
     /// `ζ`
     pub fn proximity(barrier: f64) -> f64 {
         PROXIMITY * barrier.sqrt()
-    }
-
-    pub fn takes_newton_step(&self, iteration: usize) -> bool {
-        iteration >= self.began + GAUSS_NEWTON_STEPS && !iteration.is_multiple_of(GAUSS_NEWTON_PERIOD)
     }
 
     /// Its objective, without the barrier.
@@ -70,7 +63,7 @@ impl Member<'_> {
     pub fn needs_restoration(&self) -> bool {
         let has_rows = !self.setup.instance.rows.is_empty();
         let runs_away = has_rows && self.regularization.primal.min(self.measures.duals) > RUNAWAY;
-        !self.is_restoring() && (runs_away || (self.stalls.is_blocked_for_long() && !self.is_feasible()))
+        !self.is_restoring() && (runs_away || (self.stalls.is_jammed() && !self.is_feasible()))
     }
 
     pub fn begin_restoration(&mut self, origin: Origin) {
@@ -79,12 +72,14 @@ impl Member<'_> {
         let inner = self.barrier.monotone(self.barrier.value.max(self.measures.primal_norm).min(MAX_BARRIER));
         self.restoration = Some(Restoration {
             elastic: self.measures.primal_norm * ELASTICITY,
-            began: self.record.iterations,
-            violation: self.merit.violation,
+            target: self.merit.violation * if self.stalls.is_jammed() { UNJAMMED } else { RESTORED },
             barrier: std::mem::replace(&mut self.barrier, inner),
         });
         (self.merit.distance, self.record.steps, self.regularization) = (0.0, [0.0; 2], Regularization::default());
-        (self.stalls.short, self.stalls.forced) = (0, 0);
+        self.stalls.forced = 0;
+        if self.stalls.is_jammed() {
+            self.stalls.cut = 0;
+        }
         self.record.restorations += 1;
     }
 
@@ -93,7 +88,7 @@ impl Member<'_> {
         self.restoration.as_ref().is_some_and(|restoration| {
             let Merit { violation, objective, logarithms, .. } = self.merit;
             let pair = Pair { violation, value: objective + restoration.barrier.value * logarithms };
-            self.is_feasible() || (violation <= RESTORED * restoration.violation && self.filter.admits(pair))
+            self.is_feasible() || (violation <= restoration.target && self.filter.admits(pair))
         })
     }
 

@@ -1,8 +1,11 @@
 //! The backtracking line search (W&B, sections 2.3 and 2.4), for all members of a batch at once.
 //!
-//! It tries `α = α_max`. If that fails and raises the violation, it tries second-order corrections. Then it halves `α`
-//! until the filter accepts the point. Below `α_min` an infeasible member turns to restoration. A feasible one has
-//! nothing to restore, so it is forced to take a step of no length, after which its barrier or its regularization changes.
+//! It tries `α = α_max`, and halves `α` until the filter accepts the point. A length that fails and raises the violation
+//! gets second-order corrections first. W&B give those to the longest step only. Here each length gets them, so that
+//! the search follows a curved valley instead of its tangent.
+//!
+//! Below `α_min` an infeasible member turns to restoration. A feasible one has nothing to restore, so it is forced to
+//! take a step of no length, after which its barrier or its regularization changes.
 
 use pivotless_backend_api::Device;
 
@@ -21,7 +24,7 @@ const CORRECTION_GAIN: f64 = 0.99;
 /// As in W&B, sections 3.9 and 3.10: a relative step, or change of the barrier function, below this many epsilons is noise.
 const ROUNDINGS: f64 = 10.0;
 // The rest are measured.
-/// A violation below this many roundings of the rows' terms counts as none.
+/// A violation below this many roundings of the rows' terms is not worth a correction.
 const VIOLATION_ROUNDINGS: f64 = 4.0;
 /// Cancellation within the objective can hide a relative gain of this share of `√ε`. A step of less than this size
 /// that promises no more is trusted.
@@ -29,20 +32,10 @@ const HIDDEN_GAIN: f64 = 1e-2;
 const SMALL_STEP: f64 = 1e-2;
 /// The smallest relative change of the point that is ever tried, in epsilons: about 1e-14 in `f64`.
 const SHORTEST: f64 = 45.0;
-/// A step is useless if less than this share of it could be taken, or if it is larger than this and moved nothing.
-const USELESS_SHARE: f64 = 1e-6;
-const NOTICEABLE: f64 = 1e-8;
 /// Less than this part of a step that raises the violation shows a direction far too long for the linear model.
 const PARTIAL: f64 = 0.1;
 /// `z` steps at most this many times as far as `v`, or it swells while `v` stands.
 const DUAL_LEAD: f64 = 10.0;
-/// A shift that barely gives the right inertia leaves the system nearly singular, and the filter would trade any
-/// violation for the objective of its huge step. So a regularized step past this many times the last may not raise the
-/// violation. One short step lowers that radius only to this share.
-const RADIUS_GROWTH: f64 = 4.0;
-const RADIUS_FALL: f64 = 0.5;
-/// Multipliers that are this large on average point to rows that are nearly dependent.
-const LARGE_MULTIPLIER: f64 = 1e9;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 enum Verdict {
@@ -59,8 +52,6 @@ enum Verdict {
 pub(super) struct Search {
     /// The violation at the very start, and at least 1.
     first_violation: f64,
-    /// The size of the last steps, if they were regularized.
-    radius: Option<f64>,
     verdict: Verdict,
     origin: Origin,
     direction: Direction,
@@ -94,14 +85,13 @@ impl Method<'_> {
             Self::drop_corrector,
         )?;
 
-        active(device, &mut self.members).for_each(Member::consider_correction);
-        for _ in 0..MAX_CORRECTIONS {
-            self.for_those(device, |member| member.search.correction.is_some(), Self::try_correction)?;
-        }
-
-        active(device, &mut self.members).for_each(Member::backtrack);
-        while self.for_those(device, |member| member.search.is_untried, Self::try_lengths)? {
+        loop {
+            active(device, &mut self.members).for_each(Member::consider_correction);
+            self.for_those(device, |member| member.search.correction.is_some(), Self::try_corrections)?;
             active(device, &mut self.members).for_each(Member::backtrack);
+            if !self.for_those(device, |member| member.search.is_untried, Self::try_lengths)? {
+                break;
+            }
         }
 
         for member in active(device, &mut self.members).filter(|member| member.needs_restoration()) {
@@ -145,14 +135,24 @@ impl Method<'_> {
         Ok(())
     }
 
+    fn try_corrections(&mut self, device: &mut dyn Device) -> Result<()> {
+        self.work.begin_corrections(device)?;
+        for _ in 0..MAX_CORRECTIONS {
+            self.for_those(device, |member| member.search.correction.is_some(), Self::try_correction)?;
+        }
+        Ok(())
+    }
+
     fn try_correction(&mut self, device: &mut dyn Device) -> Result<()> {
         let last = |member: &Member| member.search.correction.unwrap_or_default();
         let lengths: Vec<f64> = self.members.iter().map(|member| last(member).length).collect();
         let directions = self.work.second_order_correction(device, &mut self.kkt, &lengths)?;
-        let lengths: Vec<f64> = directions.iter().map(|direction| direction.primal).collect();
+        let length = |member: &Member, direction: &Direction| member.search.length.min(direction.primal);
+        let lengths: Vec<f64> = self.members.iter().zip(&directions).map(|(member, it)| length(member, it)).collect();
         let merits = self.work.try_step(device, self.work.other, &lengths)?;
         for (member, (direction, trial)) in active_with(device, &mut self.members, directions.into_iter().zip(merits)) {
-            let (length, gains) = (direction.primal, trial.violation <= CORRECTION_GAIN * last(member).violation);
+            let length = length(member, &direction);
+            let gains = trial.violation <= CORRECTION_GAIN * last(member).violation;
             if member.accepts(&trial) {
                 member.search =
                     Search { verdict: Verdict::Approved, direction, length, trial, correction: None, ..member.search };
@@ -190,32 +190,21 @@ impl Member<'_> {
         if let Some(restoration) = &self.restoration {
             return Pair { violation: 0.0, value: restoration.objective(merit, self.barrier.value) + barrier };
         }
-        let is_rounding = merit.violation <= VIOLATION_ROUNDINGS * self.precision.epsilon * self.measures.row_terms;
-        Pair { violation: if is_rounding { 0.0 } else { merit.violation }, value: merit.objective + barrier }
-    }
-
-    fn hidden_gain(&self, value: f64) -> f64 {
-        HIDDEN_GAIN * self.precision.epsilon.sqrt() * (value.abs() + self.setup.objective_unit())
-    }
-
-    fn is_regularized(&self) -> bool {
-        self.regularization.primal > 0.0 && !self.is_restoring()
+        Pair { violation: merit.violation, value: merit.objective + barrier }
     }
 
     fn begin_search(&mut self, direction: Direction) {
         let (pair, epsilon) = (self.pair(&self.merit), self.precision.epsilon);
         let size = pair.value.abs() + (self.barrier.value * self.merit.logarithms).abs();
-        let is_hidden =
-            direction.slope.abs() <= self.hidden_gain(size) && direction.size < SMALL_STEP && !self.is_restoring();
-        let noise = if is_hidden { self.hidden_gain(size) } else { ROUNDINGS * epsilon * size };
-        let radius = self.search.radius.filter(|_| self.is_regularized());
+        let hidden_gain = HIDDEN_GAIN * epsilon.sqrt() * (size + self.setup.objective_unit());
+        let is_hidden = direction.slope.abs() <= hidden_gain && direction.size < SMALL_STEP && !self.is_restoring();
+        let noise = if is_hidden { hidden_gain } else { ROUNDINGS * epsilon * size };
         let origin = Origin {
             pair,
             slope: direction.slope,
             first_violation: self.search.first_violation,
             // Rounding in the rows moves the barrier function too, by as much as their multipliers weigh.
             noise: noise + epsilon * self.measures.y_row_terms,
-            trusted_length: radius.map_or(f64::INFINITY, |radius| RADIUS_GROWTH * radius / direction.size),
         };
         self.search = Search { verdict: Verdict::Open, origin, direction, length: direction.primal, ..self.search };
     }
@@ -231,12 +220,13 @@ impl Member<'_> {
         }
     }
 
-    /// A correction can help where the full step failed and raised the violation.
+    /// A correction can help where a step failed and raised the violation, or failed to restore.
     fn consider_correction(&mut self) {
-        let Search { verdict, origin, length, trial: Merit { violation, .. }, .. } = self.search;
-        let has_risen = violation >= origin.pair.violation && violation > 0.0 && violation.is_finite();
-        let helps = verdict == Verdict::Open && !self.is_restoring() && has_risen;
-        self.search.correction = helps.then_some(Correction { length, violation });
+        let Search { verdict, origin, length, trial, .. } = self.search;
+        let rounding = VIOLATION_ROUNDINGS * self.precision.epsilon * self.measures.row_terms;
+        let has_risen = trial.violation >= origin.pair.violation && trial.violation > rounding;
+        let helps = verdict == Verdict::Open && trial.violation.is_finite() && (has_risen || self.is_restoring());
+        self.search.correction = helps.then_some(Correction { length, violation: trial.violation });
     }
 
     /// Halves a step that has not passed, or that is forced but leaves the functions' domain.
@@ -260,33 +250,24 @@ impl Member<'_> {
 
     /// Moves to the trial point, and adapts the filter and the next step's regularization to how the search went.
     fn take_step(&mut self) {
-        let Search { verdict, origin, direction, length, trial, radius, .. } = self.search;
-        let (pair, size, is_forced) = (self.pair(&trial), length * direction.size, verdict == Verdict::Forced);
+        let Search { verdict, origin, direction, length, trial, .. } = self.search;
+        let (pair, is_forced) = (self.pair(&trial), verdict == Verdict::Forced);
         if is_forced {
             self.filter.clear();
         } else if !self.is_restoring() && origin.must_be_remembered(pair, length) {
             self.filter.add(origin.envelope());
         }
 
-        let is_useless = (size < SHORTEST * self.precision.epsilon && direction.size > NOTICEABLE)
-            || length < USELESS_SHARE * direction.primal;
-        if is_useless || (length < PARTIAL && !self.is_restoring() && pair.violation > origin.pair.violation) {
-            self.regularization.distrust();
+        if !self.is_restoring() {
+            if length < PARTIAL && pair.violation > origin.pair.violation {
+                self.regularization.distrust();
+            }
+            self.stalls.note_length(length);
         }
-        if self.is_restoring() || self.settings.caution.damps {
+        if self.settings.damps_steps {
             self.regularization.damp(length / direction.primal);
         }
-        if self.settings.caution.damps && self.measures.duals > LARGE_MULTIPLIER * self.setup.columns() as f64 {
-            self.regularization.regularize_rows();
-        }
-        self.search.radius =
-            (self.is_regularized() && size > 0.0).then(|| size.max(RADIUS_FALL * radius.unwrap_or(0.0)));
-
-        let is_idle =
-            (pair.value - origin.pair.value).abs() <= self.hidden_gain(origin.pair.value) && self.is_feasible();
-        self.stalls.idle = if is_idle { self.stalls.idle + 1 } else { 0 };
         self.stalls.forced = if is_forced { self.stalls.forced + 1 } else { 0 };
-        self.stalls.note_length(length);
         (self.merit, self.record.steps) = (trial, [length, self.search.lengths().dual]);
     }
 }

@@ -29,8 +29,11 @@ const OTHER_STARTS: [f64; 6] = [0.01, 0.1, 1.0, 10.0, -0.1, -1.0];
 const NUDGE: f64 = 1e-2;
 /// Units suit a point whose largest scaled variable is within this factor of 1.
 const SUITED: f64 = 1e-2;
-/// Its multiples fill the unit interval evenly.
-const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
+
+/// A sequence that fills the unit interval evenly: the multiples of the golden ratio.
+pub(super) fn scattered(index: usize) -> f64 {
+    (index as f64 * 0.618_033_988_749_895).fract()
+}
 
 pub(super) struct Setup<'a> {
     pub instance: &'a Instance,
@@ -250,10 +253,10 @@ fn first_point(functions: &Functions, instance: &Instance, placement: Placement)
     for (attempt, distance) in [0.0].into_iter().chain(OTHER_STARTS.into_iter().flat_map(|each| [each; 2])).enumerate()
     {
         // Each variable moves by another share of the distance, which also parts points that coincide.
-        let share = |index: usize| 0.5 + ((index + 1) as f64 * GOLDEN_RATIO * attempt as f64).fract();
+        let share = |index: usize| 0.5 + scattered((index + 1) * attempt);
         let place = |(index, sides): (usize, (f64, f64))| {
             let x = instance.start[index] / units[index] + distance * share(index);
-            let offset = nudge * (2.0 * ((index + 1) as f64 * GOLDEN_RATIO).fract() - 0.5);
+            let offset = nudge * (2.0 * scattered(index + 1) - 0.5);
             units[index] * inside(x + offset, sides, push)
         };
         let x: Vec<f64> = bounds.iter().enumerate().map(place).collect();

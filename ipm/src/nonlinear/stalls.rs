@@ -3,13 +3,11 @@
 use super::filter::{Filter, Pair};
 
 // All of these are measured.
-/// A step shorter than this is blocked. This many in a row raise the barrier, and this many call for restoration.
-const SHORT: f64 = 1e-3;
-const BLOCKED: usize = 3;
-const BLOCKED_FOR_LONG: usize = 15;
-/// This many forced or idle steps in a row lower the barrier, as if its problem were solved.
+/// The run is jammed after this many steps in a row that are shorter than this, and do not halve the violation.
+const JAMMED: usize = 15;
+const CUT: f64 = 0.1;
+/// This many forced steps in a row lower the barrier, as if its problem were solved.
 const FEW_FORCED: usize = 2;
-const MAX_IDLE: usize = 4;
 /// More forced steps in a row than this end the run.
 const MAX_FORCED: usize = 10;
 /// The error sets a new record when it falls to this share, or jumps by this factor.
@@ -23,9 +21,8 @@ const MAX_WANDERING: usize = 200;
 pub(super) struct Stalls {
     /// The steps in a row that the line search did not approve, or that were too small to judge.
     pub forced: usize,
-    /// Those that changed the barrier function by next to nothing, and those that were blocked.
-    pub idle: usize,
-    pub short: usize,
+    /// Those outside restoration that were cut, since the last progress.
+    pub cut: usize,
     /// The error's record, and its iteration.
     record: f64,
     record_iteration: usize,
@@ -37,19 +34,11 @@ pub(super) struct Stalls {
 impl Stalls {
     pub fn new() -> Self {
         let progress = Filter::default();
-        Self {
-            forced: 0,
-            idle: 0,
-            short: 0,
-            record: f64::INFINITY,
-            record_iteration: 0,
-            progress,
-            progress_iteration: 0,
-        }
+        Self { forced: 0, cut: 0, record: f64::INFINITY, record_iteration: 0, progress, progress_iteration: 0 }
     }
 
     pub fn note_length(&mut self, length: f64) {
-        self.short = if length < SHORT { self.short + 1 } else { 0 };
+        self.cut = if length < CUT { self.cut + 1 } else { 0 };
     }
 
     pub fn note_error(&mut self, iteration: usize, error: f64) {
@@ -64,20 +53,16 @@ impl Stalls {
         if self.progress.admits(pair) {
             let value = pair.value - OBJECTIVE_FALL * pair.value.abs();
             self.progress.add(Pair { violation: CLEAR_FALL * pair.violation, value });
-            self.progress_iteration = iteration;
+            (self.progress_iteration, self.cut) = (iteration, 0);
         }
     }
 
-    pub fn is_blocked(&self) -> bool {
-        self.short >= BLOCKED
+    pub fn is_jammed(&self) -> bool {
+        self.cut >= JAMMED
     }
 
-    pub fn is_blocked_for_long(&self) -> bool {
-        self.short >= BLOCKED_FOR_LONG
-    }
-
-    pub fn is_idle(&self) -> bool {
-        self.forced >= FEW_FORCED || self.idle >= MAX_IDLE
+    pub fn is_forced(&self) -> bool {
+        self.forced >= FEW_FORCED
     }
 
     pub fn iterations_since_record(&self, iteration: usize) -> usize {

@@ -75,7 +75,8 @@ impl Member<'_> {
     fn reason_to_end(&self, error: f64, is_solved: bool) -> Option<Outcome> {
         let (measures, settings, iteration) = (&self.measures, self.settings, self.record.iterations);
         let is_stationary = is_solved && measures.local_error <= settings.tolerance.sqrt();
-        let lingers = error <= settings.acceptable() && self.stalls.iterations_since_record(iteration) > PATIENCE;
+        let is_near = !self.is_restoring() && error <= settings.acceptable();
+        let lingers = is_near && self.stalls.iterations_since_record(iteration) > PATIENCE;
         let is_broken = !error.is_finite() || measures.largest_value > DIVERGED || self.stage == Stage::Stuck;
         let has_grown =
             (iteration >= LONG_RUN && measures.largest_value > OUTGROWN * self.first_size) || iteration >= CRAWL;

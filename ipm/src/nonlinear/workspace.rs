@@ -8,6 +8,7 @@ use pivotless_model::{DeviceFunctions, Functions, Order, Point};
 
 use super::direction::StepScalars;
 use super::measure::Measures;
+use super::regularization::shift_share;
 use super::setup::{Multipliers, Setup, Start};
 use super::trial::Merit;
 use super::units::Units;
@@ -36,8 +37,6 @@ scalars! {
         row_accuracy,
         column_accuracy,
         floor_accuracy,
-        /// The weight of the rows' Hessians: 1, or 0 for a Gauss-Newton step.
-        row_hessians,
         /// How far a bound may be relaxed, relative to its size.
         relaxation,
         /// The weight of Mehrotra's second-order term: 1 or 0.
@@ -97,6 +96,8 @@ pub(super) struct Workspace<'a> {
     pub gradient: Vector,
     pub jty: Vector,
     pub anchor: Vector,
+    /// For each variable and slack, what `δ_w` is multiplied by.
+    pub shift_shares: Vector,
     /// `|J| |x|`
     pub row_sizes: Vector,
     pub point: Iterate,
@@ -143,6 +144,7 @@ impl<'a> Workspace<'a> {
             gradient,
             jty,
             anchor,
+            shift_shares: device.shared_vector(&(0..n + m).map(shift_share).collect::<Vec<_>>())?,
             row_sizes: device.vector(m)?,
             point: Iterate::new(device, n, m)?,
             step: Step::new(device, n, m)?,
@@ -255,9 +257,7 @@ impl<'a> Workspace<'a> {
         let (m, values) = (self.system.m, self.system.hessian_values);
         let ((row_weights, objective_weight), (row_scales, objective_scale)) =
             (self.functions.weights.split(m), self.scales.split(m));
-        device.map(m, |k| {
-            k.store(row_weights, -k.scalar(self.controls.row_hessians) * k.load(self.point.y) * k.load(row_scales))
-        })?;
+        device.map(m, |k| k.store(row_weights, -k.load(self.point.y) * k.load(row_scales)))?;
         device.map(1, |k| k.store(objective_weight, k.scalar(self.controls.objective) * k.load(objective_scale)))?;
         self.evaluate(device, Order::Second, values)?;
         self.units.map_or(Ok(()), |units| units.scale_hessian(device, values))?;
