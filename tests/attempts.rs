@@ -70,7 +70,7 @@ fn a_stall_with_a_feasible_point_leads_to_the_recession_problem() {
 #[test]
 fn each_restart_solves_a_problem_that_the_earlier_ones_could_not() {
     let order = [Reason::First, Reason::DampedRestart, Reason::BestPointRestart];
-    for (seed, attempts) in [(38, 2), (245, 3)] {
+    for (seed, attempts) in [(33, 2), (245, 3)] {
         let solution = solve(&cubic(seed));
         assert_eq!((solution.status, &reasons(&solution)[..]), (Status::Optimal, &order[..attempts]));
     }

@@ -79,9 +79,7 @@ fn cops_models_reach_their_published_values() {
     for (name, objective) in published {
         println!("{name}");
         let solution = Problem::read(format!("cops:{name}")).unwrap().solve(&Settings::default()).unwrap();
-        // This robot wanders in its first attempt, and needs the damped restart.
-        let attempts = if name == "robot:200" { 2 } else { 1 };
-        assert_eq!((solution.status, solution.report.attempts.len()), (Status::Optimal, attempts), "{name}");
+        assert_eq!((solution.status, solution.report.attempts.len()), (Status::Optimal, 1), "{name}");
         assert_near(&[solution.objective / objective], &[1.0], 5e-5);
     }
 }
@@ -121,11 +119,11 @@ fn two_discs_that_do_not_meet_are_infeasible() {
 fn interchangeable_variables_part_in_the_first_attempt() {
     let mut model = Model::new();
     let x = model.variables(2).bounds(0.0, 9.0).start(4.0);
-    model.minimize([()], |()| x.at(0) * x.at(1));
+    model.minimize([()], |()| (x.at(0) + 1.0) * (x.at(1) + 1.0));
     model.constraints([()], |()| x.at(0) + x.at(1) - 1.0);
     let solution = Problem::try_from(model).unwrap().solve(&Settings::default()).unwrap();
     assert_clean(&solution);
-    assert_near(&[solution.objective], &[0.0], 1e-7);
+    assert_near(&[solution.objective], &[2.0], 1e-7);
 }
 
 #[test]

@@ -25,6 +25,10 @@ const MAX_VIOLATION: f64 = 1e4;
 /// `γ_φ` and `η_φ` as in Ipopt, which has smaller ones than the paper.
 const VALUE_MARGIN: f64 = 1e-8;
 const ARMIJO: f64 = 1e-8;
+/// As in Ipopt: a `φ` that rises by this many times its size, or this least size, has left the region that its model
+/// describes. A singular Hessian gives such steps.
+const MAX_RISE: f64 = 1e5;
+const LEAST_SIZE: f64 = 10.0;
 // The rest are measured.
 /// The most that one step may multiply the violation by, once that is as large as at the start.
 const VIOLATION_GROWTH: f64 = 10.0;
@@ -89,9 +93,10 @@ impl Origin {
 
     /// Whether a trial point improves enough on this one.
     pub fn is_improved_by(&self, trial: Pair, length: f64) -> bool {
+        let soars = trial.value - self.pair.value > MAX_RISE * self.pair.value.abs().max(LEAST_SIZE);
         let most = (VIOLATION_GROWTH * self.first_violation.max(self.pair.violation))
             .min(MAX_VIOLATION * self.first_violation);
-        if !(trial.value.is_finite() && trial.violation <= most) {
+        if !(trial.value.is_finite() && trial.violation <= most) || soars {
             false
         } else if self.is_nearly_feasible() && self.favours_value(length) {
             self.meets_armijo(trial, length)
@@ -145,7 +150,7 @@ mod tests {
     fn an_infeasible_point_must_gain_in_either_respect() {
         let origin = origin(1.0, -1.0);
         assert!(origin.is_improved_by(at(0.9, 6.0), 1.0) && origin.is_improved_by(at(2.0, 4.0), 1.0));
-        for trial in [at(1.0 - 1e-6, 5.0), at(11.0, 0.0), at(0.5, f64::NAN), at(f64::NAN, 0.0)] {
+        for trial in [at(1.0 - 1e-6, 5.0), at(11.0, 0.0), at(0.5, 1e7), at(0.5, f64::NAN), at(f64::NAN, 0.0)] {
             assert!(!origin.is_improved_by(trial, 1.0), "{trial:?}");
         }
         assert!(origin.must_be_remembered(at(0.9, 6.0), 1.0));
