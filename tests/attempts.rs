@@ -76,9 +76,20 @@ fn each_restart_solves_a_problem_that_the_earlier_ones_could_not() {
     }
 }
 
+/// Each has a feasible point, and its violation has other local minima, on the faces where a variable is zero.
+#[test]
+fn restoration_seldom_ends_at_a_local_minimum_of_the_violation() {
+    let stuck = (0..1000).filter(|&seed| solve(&cubic(seed)).status == Status::Infeasible).count();
+    assert!(stuck <= 20, "{stuck}");
+}
+
 #[test]
 fn a_verdict_in_doubt_is_given_only_after_an_attempt_in_own_units() {
-    let (problem, mut settings) = (cubic(54), Settings::default());
+    let mut model = Model::new();
+    let x = model.variables(2).start([0.3, 1.0]);
+    model.minimize([x.at(1)], |y| y);
+    model.constraints([-2.0, 2.0], |centre| (x.at(0) - centre).powi(2) + x.at(1).powi(2)).bounds(-INFINITY, 1.0);
+    let (problem, mut settings) = (Problem::try_from(model).unwrap(), Settings::default());
     let whole = solve(&problem);
     assert_eq!((whole.status, reasons(&whole)), (Status::Infeasible, vec![Reason::First, Reason::OwnUnits]));
     assert_eq!(whole.report.attempts[0].outcome, Outcome::Unsettled);
