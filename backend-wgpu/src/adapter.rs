@@ -32,6 +32,8 @@ pub struct Options {
     pub tile: usize,
     /// Whether to check every dispatch for races, and for reads of what was never written. It is slow.
     pub audit: bool,
+    /// Whether only to [record](crate::record) the work. No shader runs, so all results are meaningless.
+    pub dry_run: bool,
 }
 
 impl Default for Options {
@@ -46,6 +48,7 @@ impl Default for Options {
             max_work: 2e9,
             tile: 64,
             audit: false,
+            dry_run: false,
         }
     }
 }

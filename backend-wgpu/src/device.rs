@@ -8,6 +8,7 @@ use pivotless_sparse_ldl::{Symbolic, Target};
 
 use crate::gpu::{Gpu, Place};
 use crate::ldl::Ldl;
+use crate::record::Event;
 use crate::{Adapter, Coherence, Options, fold, map, self_test};
 
 /// A wgpu adapter as a [`Device`].
@@ -58,7 +59,9 @@ impl WgpuDevice {
     /// Opens an adapter, unless its driver fails a self-test.
     pub fn open(adapter: &Adapter, options: Options) -> Result<Self> {
         let mut gpu = Gpu::open(adapter, options)?;
-        self_test::run_once(adapter, &mut gpu)?;
+        if !options.dry_run {
+            self_test::run_once(adapter, &mut gpu)?;
+        }
         Ok(Self::untested(adapter, gpu))
     }
 
@@ -77,6 +80,11 @@ impl WgpuDevice {
     /// The label and WGSL of each shader that has run so far, written for any adapter, for other compilers to try.
     pub fn shaders(&mut self, precision: Precision, coherence: Coherence) -> Vec<(&'static str, String)> {
         self.gpu.sources(precision, coherence)
+    }
+
+    /// What a dry run has asked of the GPU since the last call.
+    pub fn take_events(&mut self) -> Vec<Event> {
+        std::mem::take(&mut self.gpu.events)
     }
 
     /// Returns the new resource's id. A failure leaves nothing allocated.

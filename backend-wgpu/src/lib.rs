@@ -14,6 +14,7 @@ mod heap;
 mod ldl;
 mod map;
 mod real;
+pub mod record;
 mod self_test;
 mod shader;
 mod work;

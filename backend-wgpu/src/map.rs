@@ -8,6 +8,7 @@ use pivotless_backend_api::{Binary, Error, Kernel, Node, Precision, Program, Red
 use rustc_hash::FxHashSet;
 
 use crate::gpu::{Gpu, Place};
+use crate::record::{BARRIER, Effort, FLOP, LOAD, REAL, SHARED, Workgroups, gathered};
 use crate::shader::Shader;
 use crate::{elementary, real, work};
 
@@ -49,7 +50,8 @@ pub(crate) fn run(gpu: &mut Gpu, kernel: &Kernel, vectors: &[Place], indices: &[
     let partials = gpu.scratch(groups * reductions)?;
     let mut arguments = vec![kernel.elements() as u32];
     arguments.extend([partials].iter().chain(vectors).flat_map(Place::words).chain(indices.iter().copied()));
-    gpu.dispatch(&Shader::Map(program.clone()), groups, &arguments, work::of_kernel(kernel))?;
+    let efforts = || vec![Workgroups { effort: effort(kernel, vectors, groups), count: groups }];
+    gpu.dispatch(&Shader::Map(program.clone()), groups, &arguments, work::of_kernel(kernel), efforts)?;
     if reductions == 0 || groups == 1 {
         return Ok(());
     }
@@ -59,7 +61,29 @@ pub(crate) fn run(gpu: &mut Gpu, kernel: &Kernel, vectors: &[Place], indices: &[
         arguments.push(reduction as u32);
         arguments.extend(vectors[output.vector as usize].words());
     }
-    gpu.dispatch(&Shader::Finish, reductions, &arguments, 0.0)
+    let effort = LOAD * (1 + groups.div_ceil(THREADS)) + join() + (REAL + FLOP) * groups;
+    gpu.dispatch(&Shader::Finish, reductions, &arguments, 0.0, || vec![Workgroups { effort, count: reductions }])
+}
+
+/// That of joining the totals of a workgroup's threads.
+fn join() -> Effort {
+    (BARRIER + SHARED) * THREADS.ilog2() as usize
+}
+
+/// That of one of a kernel's workgroups. It loads its member and the scalars, and then its elements in turns.
+fn effort(kernel: &Kernel, vectors: &[Place], groups: usize) -> Effort {
+    let (program, elements, mut seen) = (kernel.program(), kernel.elements().div_ceil(groups), FxHashSet::default());
+    let nodes = program.nodes.iter().zip(program.live()).filter(|&(node, live)| live && seen.insert(node));
+    let of_node = |(&node, _): (&Node, bool)| match node {
+        Node::Load(_) => REAL * elements,
+        Node::Gather { vector, .. } => gathered(elements, kernel.elements(), vectors[vector as usize].stride),
+        _ => FLOP * (work::of_node(node) * elements),
+    };
+    let (depth, reductions) = (1 + usize::from(!kernel.indices().is_empty()), program.reductions().count());
+    nodes.map(of_node).sum::<Effort>()
+        + REAL * ((program.outputs.len() - reductions) * elements)
+        + LOAD * (2 + depth * elements.div_ceil(THREADS))
+        + join() * usize::from(reductions > 0)
 }
 
 pub(crate) fn source(program: &Program, precision: Precision) -> String {

@@ -58,6 +58,29 @@ impl Shader {
         }
     }
 
+    /// The threads of a workgroup.
+    pub fn threads(&self) -> usize {
+        match self {
+            Self::Transfer | Self::SelfTest => 256,
+            Self::Assemble => 128,
+            Self::Update(tile) => (tile / 4).pow(2),
+            _ => 64,
+        }
+    }
+
+    /// The workgroup memory that it declares.
+    pub fn shared_bytes(&self) -> usize {
+        8 * match self {
+            Self::Map(program) => 64 * program.reductions().count(),
+            Self::Finish => 64,
+            Self::Fold | Self::Transfer | Self::SelfTest => 0,
+            Self::Assemble | Self::Update(_) => 1024 + 32,
+            Self::Eliminate => 1024,
+            Self::Forward => 512,
+            Self::Backward => 512 + 64,
+        }
+    }
+
     pub fn source(&self, environment: &Environment) -> String {
         const FRONT: &str = include_str!("shaders/front.wgsl");
         const PIVOTS: &str = include_str!("shaders/pivots.wgsl");

@@ -14,7 +14,7 @@ const ITERATED: usize = 10;
 const ELEMENTARY: usize = 200;
 const POWER: usize = 400;
 
-fn of_node(node: Node) -> usize {
+pub(crate) fn of_node(node: Node) -> usize {
     match node {
         Node::Constant(_) | Node::Scalar(_) => 0,
         Node::Load(_) => STREAMED,

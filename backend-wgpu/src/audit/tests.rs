@@ -71,7 +71,7 @@ fn a_batch_passes_in_small_tiles_and_cut_dispatches() -> Result<()> {
 fn the_self_test_passes() -> Result<()> {
     let mut gpu = Gpu::open(&Adapter::best(None)?, Options { audit: true, ..Options::default() })?;
     let table = gpu.push_reals(12 * 256)?;
-    gpu.dispatch(&Shader::SelfTest, 1, &[table.address as u32, 0, 1], 0.0)
+    gpu.dispatch(&Shader::SelfTest, 1, &[table.address as u32, 0, 1], 0.0, Vec::new)
 }
 
 fn fault_after(edit: impl Fn(String) -> String + Send + 'static) -> String {

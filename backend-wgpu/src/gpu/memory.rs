@@ -9,6 +9,7 @@ use wgpu::{Buffer, BufferUsages, ErrorFilter};
 use super::Gpu;
 use crate::heap::Heap;
 use crate::real;
+use crate::record::Event;
 
 /// Transfers go in parts of at most this many elements, so that staging them takes little memory.
 const TRANSFER_ELEMENTS: usize = 1 << 22;
@@ -102,11 +103,14 @@ impl Gpu {
         // A write takes effect before the next submission, so the commands that precede it must go first.
         self.submit()?;
         self.counters.bytes_up += data.len() as u64;
+        let mut events = Vec::new();
         for (page, bytes) in runs.flat_map(|run| heap(self).spans(run)) {
+            events.extend([Event::Buffer, Event::Copy(bytes.end - bytes.start)]);
             let (part, rest) = data.split_at((bytes.end - bytes.start) as usize);
             self.queue.write_buffer(page, bytes.start, part);
             data = rest;
         }
+        self.record(events);
         self.check()
     }
 
@@ -159,6 +163,7 @@ impl Gpu {
         drop(mapped);
         staging.unmap();
         self.staging = Some(staging);
+        self.record(spans.iter().map(|(_, bytes)| Event::Copy(bytes.end - bytes.start)).chain([Event::Wait]));
         self.counters.syncs += 1;
         self.counters.bytes_down += size;
         Ok(result)

@@ -12,6 +12,7 @@ use wgpu::Features;
 
 use self::log::Log;
 use crate::heap::Heap;
+use crate::record::Event;
 use crate::{Adapter, Coherence, Options};
 pub(crate) use memory::Place;
 use pipelines::Pipelines;
@@ -43,6 +44,7 @@ pub(crate) struct Gpu {
     listed: Vec<u32>,
     active: usize,
     pub counters: Counters,
+    pub events: Vec<Event>,
 }
 
 impl Gpu {
@@ -100,6 +102,7 @@ impl Gpu {
             listed: Vec::new(),
             active: 0,
             counters: Counters::default(),
+            events: Vec::new(),
             device,
             queue,
             failure,
@@ -115,6 +118,16 @@ impl Gpu {
 
     fn check(&self) -> Result<()> {
         self.failure.get().cloned().map_or(Ok(()), Err)
+    }
+
+    pub fn is_recording(&self) -> bool {
+        self.options.dry_run
+    }
+
+    fn record(&mut self, events: impl IntoIterator<Item = Event>) {
+        if self.is_recording() {
+            self.events.extend(events);
+        }
     }
 
     /// Empties the heaps and starts a batch.
@@ -164,7 +177,7 @@ mod tests {
             gpu.download(place, 4).map(drop),
             gpu.upload(place, &[0.0; 4]),
             gpu.push_reals(1 << 20).map(drop),
-            gpu.dispatch(&Shader::Transfer, 1, &[0; 7], 0.0),
+            gpu.dispatch(&Shader::Transfer, 1, &[0; 7], 0.0, Vec::new),
             gpu.reset(2),
         ];
         assert!(outcomes.iter().all(|outcome| matches!(outcome, Err(Error::Lost(_)))), "{outcomes:?}");

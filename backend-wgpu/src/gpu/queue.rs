@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use wgpu::{Buffer, BufferUsages, CommandEncoder, ComputePipeline};
 
 use super::Gpu;
+use crate::record::{Event, Launch, Workgroups};
 use crate::shader::Shader;
 
 /// The arguments that a shader sees, and the alignment that every adapter accepts for them.
@@ -15,7 +16,8 @@ const ARGUMENT_BYTES: u64 = 2 << 20;
 const MAX_COMMANDS: usize = 256;
 
 pub(super) struct Command {
-    pipeline: ComputePipeline,
+    /// `None` in a dry run.
+    pipeline: Option<ComputePipeline>,
     arguments: u32,
     grid: [u32; 3],
 }
@@ -42,11 +44,20 @@ impl Arguments {
 impl Gpu {
     /// Queues a shader for the active members. `arguments` follow the number of groups; `work` is a member's flops.
     /// Work that is too much for one submission is cut, between members if that is enough.
-    pub fn dispatch(&mut self, shader: &Shader, groups: usize, arguments: &[u32], work: f64) -> Result<()> {
+    /// `efforts` describes one member's workgroups, and is called only for a record.
+    pub fn dispatch(
+        &mut self,
+        shader: &Shader,
+        groups: usize,
+        arguments: &[u32],
+        work: f64,
+        efforts: impl FnOnce() -> Vec<Workgroups>,
+    ) -> Result<()> {
         if groups == 0 || self.active == 0 {
             return Ok(());
         }
-        let (pipeline, width, room) = (self.pipeline(shader)?, self.options.max_grid, self.options.max_work / work);
+        let pipeline = if self.options.dry_run { None } else { Some(self.pipeline(shader)?) };
+        let (width, room, before) = (self.options.max_grid, self.options.max_work / work, self.counters.dispatches);
         let members_at_once = (room as usize).clamp(1, self.active);
         let groups_at_once = ((room * groups as f64) as usize).clamp(1, groups);
         for member in (0..self.active).step_by(members_at_once) {
@@ -64,6 +75,17 @@ impl Gpu {
                 self.counters.dispatches += 1;
                 self.queued_work += part;
             }
+        }
+        if self.is_recording() {
+            let workgroups = efforts().into_iter().map(|each| Workgroups { count: each.count * self.active, ..each });
+            self.events.push(Event::Launch(Launch {
+                shader: shader.label(),
+                threads: shader.threads(),
+                shared_bytes: shader.shared_bytes(),
+                dispatches: (self.counters.dispatches - before) as usize,
+                members: self.active,
+                workgroups: workgroups.collect(),
+            }));
         }
         self.audit(shader)?;
         self.check()
@@ -83,6 +105,7 @@ impl Gpu {
         let offset = self.arguments.end;
         self.queue.write_buffer(&self.arguments.buffer, offset, bytemuck::cast_slice(&words));
         self.counters.bytes_up += bytes;
+        self.record([Event::Buffer, Event::Copy(bytes)]);
         self.arguments.end += bytes.next_multiple_of(ALIGNMENT);
         self.arguments.offsets.insert(words, offset as u32);
         Ok(offset as u32)
@@ -101,6 +124,7 @@ impl Gpu {
             let group = self.bind_group();
             let mut pass = encoder.begin_compute_pass(&Default::default());
             for Command { pipeline, arguments, grid: [x, y, z] } in self.commands.drain(..) {
+                let Some(pipeline) = pipeline else { continue };
                 pass.set_pipeline(&pipeline);
                 pass.set_bind_group(0, &group, &[arguments]);
                 pass.dispatch_workgroups(x, y, z);
@@ -109,6 +133,7 @@ impl Gpu {
         more(&mut encoder);
         self.queue.submit([encoder.finish()]);
         self.queued_work = 0.0;
+        self.record([Event::Submission]);
         self.check()
     }
 }

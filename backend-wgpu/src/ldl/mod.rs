@@ -13,6 +13,7 @@ use pivotless_backend_api::{Error, FactorStats, Kernel, Result, Vector};
 use pivotless_sparse_ldl::Symbolic;
 
 use crate::gpu::{Gpu, Place};
+use crate::record::{LOAD, REAL, WORD, Workgroups};
 use crate::shader::Shader;
 use crate::{map, work};
 pub(crate) use tasks::MAX_ITERATIONS;
@@ -127,7 +128,7 @@ impl Ldl {
         dispatches.iter().try_for_each(|dispatch| {
             let arguments =
                 [dispatch.bounds, storage, stride, self.symbolic.size() as u32, self.signs, floor, floor_stride];
-            gpu.dispatch(&dispatch.shader, dispatch.tasks, &arguments, dispatch.flops)
+            gpu.dispatch(&dispatch.shader, dispatch.tasks, &arguments, dispatch.flops, || dispatch.workgroups.clone())
         })
     }
 }
@@ -135,5 +136,7 @@ impl Ldl {
 fn transfer(gpu: &mut Gpu, mode: Transfer, (len, indices): (usize, u32), places: [Place; 2]) -> Result<()> {
     let mut arguments = vec![len as u32, mode as u32, indices];
     arguments.extend(places.iter().flat_map(Place::words));
-    gpu.dispatch(&Shader::Transfer, len.div_ceil(256), &arguments, work::of_terms(len))
+    let effort = if matches!(mode, Transfer::Clear) { LOAD + REAL * 256 } else { LOAD * 2 + (REAL * 2 + WORD) * 256 };
+    let count = len.div_ceil(256);
+    gpu.dispatch(&Shader::Transfer, count, &arguments, work::of_terms(len), || vec![Workgroups { effort, count }])
 }

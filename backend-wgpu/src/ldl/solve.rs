@@ -5,7 +5,8 @@ use std::ops::Range;
 use pivotless_sparse_ldl::Symbolic;
 use pivotless_sparse_ldl::schedule::Front;
 
-use super::tasks::{BARRIER, Dispatch, Layout, Plan, Rules, Tasks, Words, round};
+use super::tasks::{BARRIER, Dispatch, Layout, Plan, Pull, Rules, Tasks, Words, round};
+use crate::record::{self, Effort, FLOP, LOAD, REAL, SHARED, STORAGE_BARRIER, WORD};
 use crate::shader::Shader;
 
 // These match the shaders.
@@ -28,6 +29,30 @@ fn cost(front: Front, children: &mut dyn Iterator<Item = usize>) -> Option<usize
     Some(pivots + pulls.max(sums)).filter(|&total| front.size <= SMALL_SIZE && total <= SMALL_ITERATIONS)
 }
 
+/// That of using so many entries of L.
+fn multiplying(entries: usize) -> Effort {
+    (REAL + FLOP * 2) * entries
+}
+
+/// That of one step of forward.wgsl.
+fn going_up(rows: usize, solved: usize, pivots: usize, pulls: &[Pull]) -> Effort {
+    let pull = |pull: &Pull| {
+        record::BARRIER + LOAD + (LOAD + SHARED) * pull.range.len().div_ceil(THREADS) + (REAL + WORD) * pull.range.len()
+    };
+    let pivot = |done: usize| record::BARRIER + LOAD * (rows - done).div_ceil(THREADS) + multiplying(rows - done);
+    let ends = LOAD + record::BARRIER + STORAGE_BARRIER + (LOAD * (1 + solved) + SHARED) * rows.div_ceil(THREADS);
+    ends + multiplying(rows * solved) + REAL * (2 * rows) + pulls.iter().map(pull).sum() + (1..=pivots).map(pivot).sum()
+}
+
+/// That of one step of backward.wgsl.
+fn going_down(columns: usize, solved: usize, is_last: bool) -> Effort {
+    let sums = LOAD * (2 * solved.div_ceil(LANES)) + record::BARRIER * 2 + SHARED;
+    let pivot = |left: usize| record::BARRIER + LOAD * left.div_ceil(THREADS) + multiplying(left);
+    let ends = LOAD + STORAGE_BARRIER + (LOAD + SHARED) * columns.div_ceil(THREADS) + REAL * (2 * columns);
+    let pivots = (1..if is_last { columns } else { 0 }).map(pivot).sum();
+    ends + sums * columns.div_ceil(THREADS / LANES) + multiplying(columns * solved) + pivots
+}
+
 /// Returns the dispatches, and the reals that the fronts' vectors need.
 pub(super) fn schedule(symbolic: &Symbolic, layout: &Layout, words: &mut Words) -> (Vec<Dispatch>, usize) {
     let plan = Plan::new(symbolic, layout, &RULES, words);
@@ -37,17 +62,18 @@ pub(super) fn schedule(symbolic: &Symbolic, layout: &Layout, words: &mut Words) 
         let (mut up, mut down) = (Tasks::default(), Tasks::default());
         for task in stage.tasks.iter() {
             let fronts = task.iter().map(|&front| (front as usize, plan.forest.fronts[front as usize]));
-            let flops = fronts.clone().map(|(_, front)| 2 * front.width * front.size).sum();
+            let effort = |(index, front): (usize, Front)| going_up(front.size, 0, front.width, &plan.whole(index));
             let step = |(index, front): (usize, Front)| {
                 plan.step(index, [0, front.size, 0, 0, front.width]).chain(plan.pulls(plan.whole(index)))
             };
-            up.push(fronts.clone().flat_map(step), flops);
+            up.push(fronts.clone().flat_map(step), fronts.clone().map(effort).sum());
             let solved = fronts.rev().filter(|(_, front)| front.width > 0);
+            let effort = solved.clone().map(|(_, front)| going_down(front.width, front.below(), true)).sum();
             down.push(
                 solved.flat_map(|(index, front)| {
                     pass.step_back(index, 0..front.width, front.width..front.size, [true; 2])
                 }),
-                flops,
+                effort,
             );
         }
         let (mut wide_up, mut wide_down) = (Vec::new(), Vec::new());
@@ -79,7 +105,8 @@ impl Pass<'_> {
                 let solved = index.saturating_sub(1) * RUN..width.min(index * RUN);
                 let pivots_end = if index == run { width.min(rows.end) } else { 0 };
                 let step = plan.step(front, [rows.start, rows.end, solved.start, solved.end, pivots_end]);
-                round(rounds, index).push(step.chain(plan.pulls(std::mem::take(&mut pulls))), 2 * RUN * RUN);
+                let effort = going_up(rows.len(), solved.len(), pivots_end.saturating_sub(rows.start), &pulls);
+                round(rounds, index).push(step.chain(plan.pulls(std::mem::take(&mut pulls))), effort);
             }
         }
     }
@@ -91,13 +118,12 @@ impl Pass<'_> {
             let tasks = round(rounds, index);
             for start in (0..end).step_by(THREADS / LANES) {
                 let columns = start..end.min(start + THREADS / LANES);
-                tasks.push(
-                    self.step_back(front, columns, solved.clone(), [index == 0, false]),
-                    2 * LANES * solved.len(),
-                );
+                let effort = going_down(columns.len(), solved.len(), false);
+                tasks.push(self.step_back(front, columns, solved.clone(), [index == 0, false]), effort);
             }
             if !last.is_empty() {
-                tasks.push(self.step_back(front, last, solved, [false, true]), 2 * RUN * RUN);
+                let effort = going_down(last.len(), solved.len(), true);
+                tasks.push(self.step_back(front, last, solved, [false, true]), effort);
             }
         };
         spread(0, width, width..size, 0..0);

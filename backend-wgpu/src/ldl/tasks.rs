@@ -5,6 +5,7 @@ use std::ops::Range;
 use pivotless_sparse_ldl::schedule::{Budget, Forest, Front, Stage, place_updates, stages};
 use pivotless_sparse_ldl::{Lists, NONE, Symbolic};
 
+use crate::record::{Effort, LOAD, Workgroups};
 use crate::shader::Shader;
 
 /// The loop iterations that one invocation may make. Mesa 22 ends all its loops after 65,535, and estimates are rough.
@@ -72,6 +73,7 @@ pub(super) struct Dispatch {
     /// The flops of all tasks, and of the largest.
     pub flops: f64,
     pub busiest: f64,
+    pub workgroups: Vec<Workgroups>,
 }
 
 /// The tasks of one dispatch.
@@ -80,10 +82,17 @@ pub(super) struct Tasks {
     steps: Lists<usize>,
     flops: f64,
     busiest: f64,
+    workgroups: Vec<Workgroups>,
 }
 
 impl Tasks {
-    pub fn push(&mut self, steps: impl IntoIterator<Item = usize>, flops: usize) {
+    pub fn push(&mut self, steps: impl IntoIterator<Item = usize>, effort: Effort) {
+        // A workgroup first loads its member, and where its steps are.
+        let (effort, flops) = (effort + LOAD, effort.flops);
+        match self.workgroups.last_mut() {
+            Some(last) if last.effort == effort => last.count += 1,
+            _ => self.workgroups.push(Workgroups { effort, count: 1 }),
+        }
         self.steps.push(steps);
         self.flops += flops as f64;
         self.busiest = self.busiest.max(flops as f64);
@@ -99,6 +108,7 @@ impl Tasks {
             bounds,
             flops: self.flops,
             busiest: self.busiest,
+            workgroups: self.workgroups,
         })
     }
 }

@@ -37,7 +37,7 @@ pub(super) fn check(gpu: &mut Gpu) -> Result<()> {
     let table = gpu.push_reals((OPERANDS + RESULTS) * THREADS)?;
     let row = |which: usize| (0..THREADS).map(move |thread| operands(thread, precision)[which]);
     gpu.upload(table, &row(0).chain(row(1)).chain([f64::NAN; THREADS]).collect::<Vec<_>>())?;
-    gpu.dispatch(&Shader::SelfTest, 1, &[table.address as u32, 0, MAX_ITERATIONS as u32], 0.0)?;
+    gpu.dispatch(&Shader::SelfTest, 1, &[table.address as u32, 0, MAX_ITERATIONS as u32], 0.0, Vec::new)?;
     let values = gpu.download(table, (OPERANDS + RESULTS) * THREADS)?;
 
     let rows = values.as_chunks::<THREADS>().0;
