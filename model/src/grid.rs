@@ -28,6 +28,17 @@ pub struct Bus {
     pub shunt: [f64; 2],
     /// The least and greatest voltage, per unit.
     pub voltage: [f64; 2],
+    /// The voltage that was saved with the case.
+    pub saved: Option<Phasor>,
+}
+
+/// A bus's voltage.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Phasor {
+    /// Per unit.
+    pub magnitude: f64,
+    /// In degrees.
+    pub angle: f64,
 }
 
 /// What an hour of some output costs.
@@ -50,6 +61,8 @@ pub struct Generator {
     pub limits: [[f64; 2]; 2],
     /// The cost of active and of reactive output.
     pub costs: [Cost; 2],
+    /// The active and reactive output that was saved with the case.
+    pub saved: [f64; 2],
 }
 
 /// A line or transformer.

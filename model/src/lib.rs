@@ -14,7 +14,7 @@ pub use certificate::RAY_ACCURACY;
 pub use error::Error;
 pub use nonlinear::{
     Callbacks, Constraints, DeviceFunctions, Duals, Expr, Functions, Instance, Mismatch, Model, NonlinearProgram,
-    Order, Parameters, ScalingFactors, Stationarity, Values, Variables,
+    Order, Parameters, ScalingFactors, Stationarity, Values, Variables, constant_value,
 };
 pub use optimality::{Assessment, Point, Residuals, ViolatedRow};
 pub use program::{INFINITE_BOUND, Matrix, QuadraticProgram, Sense, Sides};

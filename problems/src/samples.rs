@@ -82,12 +82,14 @@ fn grid(side: usize) -> Result<NonlinearProgram, Error> {
         demand: [10.0 + 20.0 * noise(node, 0), 8.0 * noise(node, 1)],
         shunt: [0.0; 2],
         voltage: [0.94, 1.06],
+        saved: None,
     };
     let generator = |bus: usize| Generator {
         bus,
         in_service: true,
         limits: [[0.0, 400.0], [-150.0, 150.0]],
         costs: [Cost::Polynomial(vec![0.0, 15.0 + 25.0 * noise(bus, 2), 0.02]), Cost::Polynomial(Vec::new())],
+        saved: [0.0; 2],
     };
     let branch = |(line, ends): (usize, [usize; 2])| Branch {
         ends,

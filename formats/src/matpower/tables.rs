@@ -1,6 +1,6 @@
 //! What the columns of a case's tables mean.
 
-use pivotless_model::grid::{Branch, Bus, Generator, Grid};
+use pivotless_model::grid::{Branch, Bus, Generator, Grid, Phasor};
 use rustc_hash::FxHashMap;
 
 use super::costs::costs;
@@ -113,7 +113,8 @@ pub(super) fn interpret(fields: &[Assignment]) -> Result<Grid, Error> {
         let (bus, bus_in_service) = find(record, 1)?;
         let in_service = bus_in_service && record.number(8)? > 0.0;
         let limits = [record.limits("P", [10, 9], in_service)?, record.limits("Q", [5, 4], in_service)?];
-        generators.push(Generator { bus, in_service, limits, costs });
+        let saved = [2, 3].map(|column| record.number(column).unwrap_or(0.0));
+        generators.push(Generator { bus, in_service, limits, costs, saved });
     }
 
     for record in table(fields, "dcline").unwrap_or_default() {
@@ -137,6 +138,11 @@ fn bus(record: Record) -> Result<Bus, Error> {
         demand: [record.number(3)?, record.number(4)?],
         shunt: [record.number(5)?, record.number(6)?],
         voltage: record.limits("V", [13, 12], kind != 4)?,
+        // It is only a starting point, so a case can do without.
+        saved: match (record.number(8), record.number(9)) {
+            (Ok(magnitude), Ok(angle)) if magnitude > 0.0 => Some(Phasor { magnitude, angle }),
+            _ => None,
+        },
     })
 }
 

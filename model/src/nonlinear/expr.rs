@@ -72,6 +72,14 @@ impl From<f64> for Expr {
     }
 }
 
+/// The value of an expression that was made of numbers alone.
+pub fn constant_value(expression: Expr) -> Option<f64> {
+    match expression.0 {
+        Operand::Constant(value) => Some(value),
+        _ => None,
+    }
+}
+
 macro_rules! functions {
     ($($(#[$doc:meta])* $method:ident $name:ident),*) => {$(
         $(#[$doc])*

@@ -25,7 +25,7 @@ pub use builder::Model;
 pub use callbacks::Callbacks;
 pub use check::Mismatch;
 pub use device::DeviceFunctions;
-pub use expr::Expr;
+pub use expr::{Expr, constant_value};
 pub use functions::{Functions, Order};
 pub use handles::{Constraints, Parameters, Values, Variables};
 pub use program::{Duals, Instance, NonlinearProgram, ScalingFactors};

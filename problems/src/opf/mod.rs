@@ -7,6 +7,7 @@
 
 mod references;
 mod results;
+mod start;
 
 use std::ops::Range;
 
@@ -14,6 +15,7 @@ use pivotless_model::grid::{Branch, Bus, Cost, Generator, Grid};
 use pivotless_model::{Error, Expr, Model, NonlinearProgram, Variables};
 
 pub use results::{BranchResult, BusResult, GeneratorResult, GridResult};
+use start::Start;
 
 /// Where a grid's quantities lie in its program.
 #[derive(Clone, Debug)]
@@ -41,24 +43,29 @@ pub fn build(grid: &Grid) -> Result<(NonlinearProgram, Layout), Error> {
     let (base, ends) = (grid.base, |line: usize| branches[line].ends.map(|bus| places[bus]));
     let rating = |line: usize| branches[line].rating / base;
 
+    let references = references::choose(grid);
+    let start = Start::new(grid, &references);
+
     let mut model = Model::new();
-    let angle = model.variables(buses.len()).named("va");
+    let angle = model.variables(buses.len()).named("va").start(start.angles);
     let voltage = model
         .variables(buses.len())
         .named("vm")
         .bounds(|i: usize| buses[i].voltage[0], |i: usize| buses[i].voltage[1])
-        .start(1.0);
+        .start(start.voltages);
     let output = [(0, "pg"), (1, "qg")].map(|(kind, name)| {
         let limit = |unit: usize, side: usize| generators[unit].limits[kind][side] / base;
-        model.variables(generators.len()).named(name).bounds(|unit| limit(unit, 0), |unit| limit(unit, 1))
+        let output = model.variables(generators.len()).named(name).start(&start.outputs[kind][..]);
+        output.bounds(|unit| limit(unit, 0), |unit| limit(unit, 1))
     });
-    let flow = [["pf", "pt"], ["qf", "qt"]].map(|names| {
-        names.map(|name| model.variables(branches.len()).named(name).bounds(|line| -rating(line), rating))
+    let flow = [(0, ["pf", "pt"]), (1, ["qf", "qt"])].map(|(kind, names)| {
+        [0, 1].map(|end| {
+            let flow = model.variables(branches.len()).named(names[end]).start(&start.flows[kind][end][..]);
+            flow.bounds(|line| -rating(line), rating)
+        })
     });
 
-    model
-        .constraints(references::choose(grid), |(bus, degrees)| angle.at(places[bus]) - degrees.to_radians())
-        .named("reference");
+    model.constraints(references, |(bus, degrees)| angle.at(places[bus]) - degrees.to_radians()).named("reference");
     for (kind, end, name) in [(0, 0, "pf"), (1, 0, "qf"), (0, 1, "pt"), (1, 1, "qt")] {
         let definition = |line: usize| {
             let [from, to] = ends(line);

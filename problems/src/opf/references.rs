@@ -44,7 +44,7 @@ pub(super) fn choose(grid: &Grid) -> Vec<(usize, f64)> {
 }
 
 /// For each bus, the first bus of its island.
-fn islands(grid: &Grid) -> Vec<usize> {
+pub(super) fn islands(grid: &Grid) -> Vec<usize> {
     let mut first: Vec<usize> = (0..grid.buses.len()).collect();
     let find = |first: &mut [usize], mut bus: usize| {
         while first[bus] != bus {
