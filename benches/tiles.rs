@@ -55,7 +55,7 @@ fn measure(device: &mut dyn Device, matrix: &Symmetric) -> Outcome<String> {
     let (values, scalars) = (device.vector_from(&matrix.values)?, device.vector(4)?);
     let (x, counts) = (device.vector(symbolic.size())?, scalars.slice(1..4));
     let refactor = fastest(|| {
-        device.refactor(factor, Refactor { values, floor: scalars.at(0), counts })?;
+        device.refactor(factor, Refactor::new(values, scalars.at(0), counts))?;
         Ok(device.download(counts).map(drop)?)
     })?;
     let solve = fastest(|| {

@@ -40,7 +40,7 @@ pub use devices::{CudaPart, DeviceEntry, cuda_parts, devices};
 pub use error::Error;
 pub use ldl::Ldl;
 pub use pivotless_ipm::symmetric::Inertia;
-pub use pivotless_ipm::{Form, Progress};
+pub use pivotless_ipm::{FactorPrecision, Form, Progress};
 pub use pivotless_model::{
     Callbacks, Constraints, Expr, Mismatch, Model, Parameters, Residuals, Sense, Values, Variables,
 };

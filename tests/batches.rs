@@ -99,3 +99,16 @@ fn each_member_of_a_nonlinear_batch_takes_the_path_that_it_takes_alone() {
         }
     }
 }
+
+#[test]
+#[cfg(feature = "wgpu")]
+fn a_gpu_waits_as_often_for_many_members_as_for_two() {
+    let (grid, mut settings) = (Problem::read("examples/five_towns.m").unwrap(), Settings::default());
+    settings.backend = Backend::Wgpu;
+    let [few, many] = [2, 100].map(|members| {
+        let solutions = Solver::new(&settings).unwrap().solve_batch(&vec![grid.clone(); members]).unwrap();
+        solutions.iter().for_each(assert_clean);
+        solutions[0].report.counters
+    });
+    assert!(many.syncs == few.syncs && 10 * many.dispatches <= 12 * few.dispatches, "{many:?} against {few:?}");
+}

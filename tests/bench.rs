@@ -55,6 +55,9 @@ fn a_software_adapter_is_marked_as_one() {
     let is_software = pivotless::devices().iter().all(|device| !device.gpu);
     assert_eq!(statuses(folder.path()), ["optimal"; 2]);
     assert_eq!(bench(folder.path(), &["report", "bench.json"]).1.contains("(software) | 1/1"), is_software);
+    // Lavapipe has timestamps.
+    let printed = bench(folder.path(), &["report", "bench.json"]).1;
+    assert!(!printed.contains("llvmpipe") || printed.contains("| kernels |"), "{printed}");
 }
 
 /// The file is one of format 1, which every later version must open.
@@ -76,4 +79,35 @@ fn stored_results_merge_with_another_solvers_and_names_stay_text() {
     fs::write(folder.path().join("peer.csv"), table.replace(";30;", ";1,5;")).unwrap();
     let (code, _, log) = bench(folder.path(), &["report", "peer.csv"]);
     assert!(code == 2 && log.contains("line 3") && log.contains("decimal point"), "{log}");
+}
+
+#[test]
+fn a_changed_file_is_run_again_and_the_cpu_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let objective = |bound: u32| {
+        fs::write(folder.path().join("a.lp"), format!("min\n x\nst\n c: x >= {bound}\nend\n")).unwrap();
+        let (_, _, log) = bench(folder.path(), &["a.lp"]);
+        let results: Value = serde_json::from_slice(&fs::read(folder.path().join("bench.json")).unwrap()).unwrap();
+        let [run] = &results["runs"].as_array().unwrap()[..] else { panic!("{results}") };
+        assert!(!cfg!(target_arch = "x86_64") || run["setup"]["processor"] != "", "{run}");
+        (run["result"]["objective"].as_f64().unwrap().round(), log.contains("already done"))
+    };
+    assert_eq!([1, 1, 2].map(objective), [(1.0, false), (1.0, true), (2.0, false)]);
+}
+
+#[test]
+fn the_table_by_problem_shows_misses_and_answers_that_differ() {
+    let folder = tempfile::tempdir().unwrap();
+    assert_eq!(bench(folder.path(), &["sample:flow:2", "sample:heat:4", "cops:bearing:5"]).0, 0);
+    let table = "solver,problem,tolerance,status,seconds,time_limit,nonzeros,objective\n\
+                 peer,sample:flow:2,1e-8,optimal,2,9,83.0,-1e9\n\
+                 peer,sample:heat:4,1e-8,Solve_Succeeded,1,9,,\n\
+                 peer,cops:bearing:5,1e-8,Time limit,,9,,\n";
+    fs::write(folder.path().join("peer.csv"), table).unwrap();
+    let (code, printed, log) = bench(folder.path(), &["report", "bench.json", "peer.csv"]);
+    assert!(code == 0 && log.contains("'solve_succeeded' is unknown") && log.lines().count() == 1, "{log}");
+    let row = |problem: &str| printed.lines().find(|line| line.contains(problem)).unwrap();
+    assert!(row("flow").contains("| 2.000 |") && row("flow").contains("they differ"), "{printed}");
+    assert!(row("bearing").contains("missed: time limit") && !row("bearing").contains("differ"), "{printed}");
+    assert!(printed.contains("all solved, of which there are 1."), "{printed}");
 }

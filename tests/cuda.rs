@@ -66,7 +66,6 @@ fn a_failure_of_any_call_is_an_error_without_a_leak() {
         ("cuMemsetD8Async:9:700", lost),
         ("cuMemcpyHtoDAsync_v2:20:719", lost),
         ("cuMemcpyDtoHAsync_v2:5:719", lost),
-        ("cuMemcpyDtoDAsync_v2:2:702", lost),
         ("cuStreamSynchronize:12:999", lost),
         ("cuModuleLoadData:3:209", "NO_BINARY_FOR_GPU"),
         ("cuLaunchKernel:50:719", lost),
@@ -151,4 +150,46 @@ fn every_kernel_compiles_with_the_real_nvrtc_and_spills_nothing() {
         }
     }
     println!("{} kernels for each of three architectures", sources.len());
+}
+
+/// Solves copies of a grid in another process, and returns what the stand-in printed there.
+fn trace_of_batch(members: usize, variables: &[(&str, &str)]) -> String {
+    let mut again = Command::new(std::env::current_exe().unwrap());
+    again.args(["--ignored", "a_batch_is_solved"]).env("MEMBERS", members.to_string()).env("STAND_IN_TRACE", "1");
+    let output = again.envs(variables.iter().copied()).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stdout));
+    String::from_utf8(output.stderr).unwrap()
+}
+
+#[test]
+#[ignore = "needs scripts/with-cuda-stand-in"]
+fn a_batch_is_solved_with_mixed_factors_too() {
+    let members = std::env::var("MEMBERS").ok().map(|members| members.parse().unwrap());
+    let (grid, mut settings) = (pivotless::Problem::read(GRID).unwrap(), pivotless::Settings::default());
+    let expected = grid.solve(&settings).unwrap().objective;
+    settings.backend = pivotless::Backend::Cuda;
+    if members.is_none() {
+        settings.factor_precision = pivotless::FactorPrecision::Mixed;
+    }
+    let problems = vec![grid; members.unwrap_or(3)];
+    for solution in pivotless::Solver::new(&settings).unwrap().solve_batch(&problems).unwrap() {
+        assert!(solution.report.attempts.len() == 1 && (solution.objective / expected - 1.0).abs() < 1e-7);
+        assert_eq!(solution.report.factor.f32_count > 0, members.is_none());
+    }
+}
+
+#[test]
+#[ignore = "needs scripts/with-cuda-stand-in"]
+fn a_batch_has_one_analysis_and_the_same_calls_for_any_number_of_members() {
+    let count = |trace: String| ["stand-in: analysis", "stand-in: call"].map(|line| trace.matches(line).count());
+    let [few, many] = [2, 64].map(|members| count(trace_of_batch(members, &[])));
+    println!("analyses and calls: {few:?} for 2 members, and {many:?} for 64");
+    assert!(few == many && many[0] == 1 && many[1] > 0);
+    // An old cuDSS takes the members one at a time, and so does one that refuses the analysis or the first factor.
+    let others = [
+        ("STAND_IN_CUDSS_VERSION", "0.8"),
+        ("STAND_IN_FAIL", "cudssExecute:1:4"),
+        ("STAND_IN_FAIL", "cudssExecute:2:4"),
+    ];
+    assert_eq!(others.map(|variable| count(trace_of_batch(2, &[variable]))[0]), [2, 2, 3]);
 }

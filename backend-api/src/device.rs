@@ -7,6 +7,15 @@ use crate::{
     SegmentedFold, Segments, Vector,
 };
 
+/// The arithmetic of a factorization.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum FactorPrecision {
+    /// That of [`FactorStats::epsilon`].
+    Full,
+    /// Plain `f32`, at least for the products of wide fronts, where nearly all flops are. The rest may be more exact.
+    Single,
+}
+
 /// The arguments of [`Device::refactor`].
 #[derive(Clone, Copy, Debug)]
 pub struct Refactor {
@@ -17,9 +26,16 @@ pub struct Refactor {
     /// Receives the numbers of positive, negative and replaced pivots. The first two include the replaced ones, and
     /// leave out any that are not finite.
     pub counts: Vector,
+    /// The arithmetic. Solves take and give the device's own reals either way.
+    pub precision: FactorPrecision,
 }
 
 impl Refactor {
+    /// One in full precision.
+    pub fn new(values: Vector, floor: Scalar, counts: Vector) -> Self {
+        Self { values, floor, counts, precision: FactorPrecision::Full }
+    }
+
     /// Checks the lengths against the analysis.
     pub fn validate(&self, symbolic: &Symbolic) -> Result<()> {
         Error::require(self.values.len == symbolic.pattern().entries(), "a matrix has one value for each entry")?;
@@ -39,6 +55,11 @@ pub trait Device: Send {
 
     /// The work done so far.
     fn counters(&self) -> Counters;
+
+    /// The time that each kind of shader has taken so far, if the device was opened to measure that.
+    fn shader_seconds(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
 
     /// Whether its factorization keeps the promise of the same bits. Only a vendor's library may be unable to.
     fn is_deterministic(&self) -> bool {
@@ -61,6 +82,12 @@ pub trait Device: Send {
     /// Allocates a vector of zeros.
     fn vector(&mut self, len: usize) -> Result<Vector>;
 
+    /// Stores a vector that is the same for every member, and may only be read. A device need hold it only once.
+    fn constants(&mut self, values: &[f64]) -> Result<Vector> {
+        let vector = self.vector(values.len())?;
+        self.upload(vector, &values.repeat(self.active().len())).map(|()| vector)
+    }
+
     /// Stores positions to gather from.
     fn indices(&mut self, positions: &[u32]) -> Result<Indices>;
 
@@ -78,6 +105,11 @@ pub trait Device: Send {
 
     /// Waits for queued work and reads every member's copy of a vector, one after the other.
     fn download(&mut self, vector: Vector) -> Result<Vec<f64>>;
+
+    /// The same for several vectors, with one wait.
+    fn download_all(&mut self, vectors: &[Vector]) -> Result<Vec<Vec<f64>>> {
+        vectors.iter().map(|&vector| self.download(vector)).collect()
+    }
 
     /// Runs a kernel, and compiles it the first time that its program is seen.
     fn run(&mut self, kernel: &Kernel) -> Result<()>;
@@ -123,7 +155,7 @@ impl dyn Device + '_ {
         Ok(vector)
     }
 
-    /// Allocates a vector that is the same for every member.
+    /// Allocates a vector that begins the same for every member.
     pub fn shared_vector(&mut self, values: &[f64]) -> Result<Vector> {
         self.vector_from(&values.repeat(self.members()))
     }

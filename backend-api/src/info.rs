@@ -71,4 +71,8 @@ pub struct FactorStats {
     pub dispatches: usize,
     /// Dispatches to solve.
     pub solve_dispatches: usize,
+    /// The distance from 1 to the next real in a full factorization. It may be more than the device's.
+    pub epsilon: f64,
+    /// The time that a factorization in `f32` should save, in solves.
+    pub single_saving: f64,
 }

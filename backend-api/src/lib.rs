@@ -19,7 +19,7 @@ mod program;
 mod segmented;
 
 pub use alarm::Alarm;
-pub use device::{Device, Refactor};
+pub use device::{Device, FactorPrecision, Refactor};
 pub use error::{Error, Result};
 pub use expr::{Expr, IntoExpr};
 pub use handles::{Factor, Indices, Mark, Scalar, Segments, Vector};

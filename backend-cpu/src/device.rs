@@ -191,7 +191,9 @@ impl Device for CpuDevice {
     }
 
     fn factor_stats(&self, factor: Factor) -> Result<FactorStats> {
-        Ok(FactorStats { span: self.store.resources.ldl(factor)?.span(), dispatches: 1, solve_dispatches: 1 })
+        let ldl = self.store.resources.ldl(factor)?;
+        let (span, single_saving) = (ldl.span(), ldl.single_saving());
+        Ok(FactorStats { span, dispatches: 1, solve_dispatches: 1, epsilon: f64::EPSILON, single_saving })
     }
 
     fn refactor(&mut self, factor: Factor, input: Refactor) -> Result<()> {
@@ -202,7 +204,7 @@ impl Device for CpuDevice {
             let [values, floor, counts] =
                 [input.values, input.floor.vector(), input.counts].map(|vector| resources.locate(vector, member));
             let (counts, values, floor) = (counts?, values?.read(buffers), floor?.read(buffers)[0]);
-            let found = resources.ldl_mut(factor)?.refactor(member, values, floor, &self.alarm)?;
+            let found = resources.ldl_mut(factor)?.refactor(member, values, floor, input.precision, &self.alarm)?;
             counts.write(buffers).copy_from_slice(&found);
         }
         Ok(())

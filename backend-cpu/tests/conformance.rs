@@ -21,7 +21,7 @@ fn any_number_of_threads_gives_the_same_bits() -> Result<()> {
     let run = |device: &mut dyn Device| -> Result<Vec<f64>> {
         let (values, scalars, x) = (device.vector_from(&matrix.values)?, device.vector(5)?, device.vector_from(&rhs)?);
         let factor = device.factor(&symbolic, None)?;
-        device.refactor(factor, Refactor { values, floor: scalars.at(0), counts: scalars.slice(1..4) })?;
+        device.refactor(factor, Refactor::new(values, scalars.at(0), scalars.slice(1..4)))?;
         device.solve(factor, x)?;
         device.map(x.len, |k| k.sum(scalars.at(4), (0..20).fold(k.load(x), |value, _| value * 1.1)))?;
         Ok([device.download(x)?, device.download(scalars)?].concat())

@@ -7,13 +7,25 @@ use pivotless_backend_api::{
 use pivotless_sparse_ldl::{Symbolic, Target};
 
 use crate::cudss::{Cudss, Handle};
-use crate::driver::{Context, Memory};
+use crate::driver::{Context, Memory, Runs};
 use crate::kernels::{Launcher, Level, Place};
-use crate::ldl::Ldl;
+use crate::ldl::{Input, Ldl};
 use crate::{Nvrtc, cards};
 
 /// The most members, which are one side of a launch's grid.
 const MAX_MEMBERS: usize = 65_535;
+
+/// What a flop in `f32` saves, and what a solve takes for an entry of the factor, in seconds. These are predictions
+/// from vendors' rates, for cards with fast and with slow `f64`.
+struct Rates {
+    flop_saving: f64,
+    solve_entry: f64,
+}
+
+const FAST_F64: Rates = Rates { flop_saving: 5e-14, solve_entry: 2e-11 };
+const SLOW_F64: Rates = Rates { flop_saving: 2e-12, solve_entry: 1e-10 };
+/// What any solve is predicted to take, with its step of refinement.
+const SOLVE_LATENCY: f64 = 5e-4;
 
 /// An NVIDIA GPU as a [`Device`]. Its peak memory leaves out what cuDSS allocates for itself.
 pub struct CudaDevice {
@@ -21,6 +33,7 @@ pub struct CudaDevice {
     /// In the order of their allocation, each with the bytes held up to and including it.
     resources: Vec<(Resource, u64)>,
     active: Vec<bool>,
+    rates: Rates,
     launcher: Launcher,
     handle: Arc<Handle>,
     context: Arc<Context>,
@@ -31,8 +44,16 @@ enum Resource {
     Reals(Memory, usize),
     Indices(Indices, Memory),
     Segments(Segments, Vec<Level>),
-    /// `None` for an empty matrix. The vector receives the floor and the largest value.
-    Factor(Option<Box<Ldl>>, Vector),
+    /// `None` for an empty matrix.
+    Factor(Option<Box<Ldl>>, Scratch),
+}
+
+/// The vectors that a factorization works with.
+#[derive(Clone, Copy)]
+struct Scratch {
+    /// Two numbers that the host reads before it, and two that it writes after it.
+    numbers: Vector,
+    pivots: Vector,
 }
 
 impl CudaDevice {
@@ -49,6 +70,7 @@ impl CudaDevice {
             .ok_or_else(|| Error::Unavailable(format!("there is no NVIDIA GPU {index}")))?;
         let context = Context::open(&card)?;
         let (launcher, handle) = (Launcher::new(&context, card.capability)?, Handle::new(&context)?);
+        let rates = if card.has_fast_f64() { FAST_F64 } else { SLOW_F64 };
         let info = DeviceInfo {
             backend: "cuda",
             name: card.name,
@@ -57,7 +79,7 @@ impl CudaDevice {
             honours_signs: false,
             needs_separators: true,
         };
-        Ok(Self { info, resources: Vec::new(), active: vec![true], launcher, handle, context })
+        Ok(Self { info, resources: Vec::new(), active: vec![true], rates, launcher, handle, context })
     }
 
     fn add(&mut self, resource: Resource, bytes: usize) -> usize {
@@ -86,15 +108,11 @@ impl CudaDevice {
         }
     }
 
-    fn ldl(&self, factor: Factor) -> Result<(Option<&Ldl>, Vector)> {
+    fn ldl(&self, factor: Factor) -> Result<(Option<&Ldl>, Scratch)> {
         match self.resources.get(factor.id) {
-            Some((Resource::Factor(ldl, inputs), _)) => Ok((ldl.as_deref(), *inputs)),
+            Some((Resource::Factor(ldl, scratch), _)) => Ok((ldl.as_deref(), *scratch)),
             _ => Err(Error::STALE_HANDLE),
         }
-    }
-
-    fn active_members(&self) -> Vec<usize> {
-        (0..self.active.len()).filter(|&member| self.active[member]).collect()
     }
 }
 
@@ -108,7 +126,7 @@ impl Device for CudaDevice {
     }
 
     fn is_deterministic(&self) -> bool {
-        Cudss::find().is_ok_and(|cudss| cudss.is_deterministic)
+        self.active.len() == 1 && Cudss::find().is_ok_and(|cudss| cudss.is_deterministic)
     }
 
     fn reset(&mut self, members: usize) -> Result<()> {
@@ -127,7 +145,7 @@ impl Device for CudaDevice {
     fn set_active(&mut self, active: &[bool]) -> Result<()> {
         Error::require(active.len() == self.active.len(), "the mask has one flag for each member")?;
         self.active.copy_from_slice(active);
-        let list: Vec<u32> = self.active_members().into_iter().map(|member| member as u32).collect();
+        let list: Vec<u32> = (0..active.len() as u32).filter(|&member| active[member as usize]).collect();
         self.launcher.members.1 = list.len();
         // A batch of one has only one list.
         if active.len() > 1 {
@@ -171,35 +189,17 @@ impl Device for CudaDevice {
     fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
         Error::require(values.len() == vector.len * self.active.len(), "an upload fills every member")?;
         let (memory, stride) = self.memory(vector)?;
-        let run = if vector.len == stride { values.len() } else { vector.len };
-        values
-            .chunks(run.max(1))
-            .enumerate()
-            .try_for_each(|(member, values)| memory.write(member * stride + vector.offset, values))?;
+        memory.write_runs(Runs { offset: vector.offset, len: vector.len, stride }, values)?;
         self.launcher.counters.bytes_up += size_of_val(values) as u64;
         Ok(())
     }
 
     fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
-        let ((memory, stride), members) = (self.memory(vector)?, self.active.len());
-        // A short allocation is fetched whole, in one wait.
-        let (runs, len, skipped) = if stride <= 2 * vector.len + 32 && members > 1 {
-            (1, members * stride, vector.offset)
-        } else {
-            (members, vector.len, 0)
-        };
-        let mut fetched = vec![0.0; runs * len];
-        fetched
-            .chunks_mut(len.max(1))
-            .enumerate()
-            .try_for_each(|(run, values)| memory.read(run * stride + vector.offset - skipped, values))?;
-        self.launcher.counters.syncs += runs as u64;
-        self.launcher.counters.bytes_down += 8 * fetched.len() as u64;
-        Ok(fetched
-            .chunks((fetched.len() / members).max(1))
-            .flat_map(|member| &member[skipped..][..vector.len])
-            .copied()
-            .collect())
+        let ((memory, stride), mut values) = (self.memory(vector)?, vec![0.0; vector.len * self.active.len()]);
+        memory.read_runs(Runs { offset: vector.offset, len: vector.len, stride }, &mut values)?;
+        self.launcher.counters.syncs += 1;
+        self.launcher.counters.bytes_down += 8 * values.len() as u64;
+        Ok(values)
     }
 
     fn run(&mut self, kernel: &Kernel) -> Result<()> {
@@ -231,57 +231,60 @@ impl Device for CudaDevice {
         let ldl = (symbolic.size() > 0)
             .then(|| Ldl::new(&self.context, &self.handle, symbolic, self.active.len()).map(Box::new))
             .transpose()?;
-        let (inputs, pattern_bytes) = (self.vector(2)?, 4 * (symbolic.size() + symbolic.pattern().entries()));
-        self.launcher.counters.bytes_up += pattern_bytes as u64;
-        Ok(Factor {
-            id: self.add(
-                Resource::Factor(ldl, inputs),
-                pattern_bytes + 8 * (symbolic.size() + self.active.len() * symbolic.pattern().entries()),
-            ),
-        })
+        let scratch = Scratch { numbers: self.vector(2)?, pivots: self.vector(symbolic.size())? };
+        self.launcher.counters.bytes_up += 4 * (symbolic.size() + symbolic.pattern().entries()) as u64;
+        let bytes = ldl.as_ref().map_or(0, |ldl| ldl.bytes());
+        Ok(Factor { id: self.add(Resource::Factor(ldl, scratch), bytes) })
     }
 
     /// cuDSS does not tell its schedule, so each of its calls counts as one dispatch.
     fn factor_stats(&self, factor: Factor) -> Result<FactorStats> {
-        self.ldl(factor).map(|_| FactorStats { span: 0.0, dispatches: 1, solve_dispatches: 1 })
+        let single_saving = self.ldl(factor)?.0.map_or(0.0, |ldl| {
+            let cost = ldl.symbolic().cost();
+            self.rates.flop_saving * cost.flops / (self.rates.solve_entry * cost.nonzeros as f64 + SOLVE_LATENCY)
+        });
+        Ok(FactorStats { span: 0.0, dispatches: 1, solve_dispatches: 1, epsilon: f64::EPSILON, single_saving })
     }
 
     fn refactor(&mut self, factor: Factor, input: Refactor) -> Result<()> {
-        let (ldl, inputs) = self.ldl(factor)?;
-        ldl.map_or(Error::require(input.counts.len == 3, "there are three pivot counts"), |ldl| {
-            input.validate(&ldl.symbolic)
-        })?;
-        // cuDSS takes its floor from the host, and promises nothing about a NaN.
-        self.run(&Kernel::build(1, |k| k.store(inputs.slice(0..1), k.scalar(input.floor))))?;
-        self.run(&Kernel::build(input.values.len, |k| k.max(inputs.at(1), k.load(input.values).abs())))?;
-        let (known, (_, stride)) = (self.download(inputs)?, self.memory(input.values)?);
-        for member in self.active_members() {
-            let counts = match self.resources.get_disjoint_mut([factor.id, input.values.id]) {
-                Ok([(Resource::Factor(Some(ldl), _), _), (Resource::Reals(memory, ..), _)]) => {
-                    let values = (&*memory, member * stride + input.values.offset);
-                    ldl.refactor(member, known[2 * member + 1].is_finite().then_some(values), known[2 * member])?
-                }
-                _ => [0.0; 3],
-            };
-            let (memory, stride) = self.memory(input.counts)?;
-            memory.write(member * stride + input.counts.offset, &counts)?;
-            let counters = &mut self.launcher.counters;
-            (counters.dispatches, counters.syncs, counters.bytes_up) =
-                (counters.dispatches + 1, counters.syncs + 1, counters.bytes_up + 24);
-        }
-        Ok(())
+        let (ldl, Scratch { numbers, pivots }) = self.ldl(factor)?;
+        let Some(ldl) = ldl else {
+            Error::require(input.counts.len == 3, "there are three pivot counts")?;
+            return self.run(&Kernel::build(3, |k| k.store(input.counts, k.constant(0.0))));
+        };
+        input.validate(ldl.symbolic())?;
+        self.run(&Kernel::build(1, |k| k.store(numbers.slice(0..1), k.scalar(input.floor))))?;
+        self.run(&Kernel::build(input.values.len, |k| k.max(numbers.at(1), k.load(input.values).abs())))?;
+        let known = self.download(numbers)?;
+        let inputs: Vec<Option<Input>> = (known.as_chunks().0.iter().zip(&self.active))
+            .map(|(&[floor, largest], is_active)| is_active.then_some(Input { floor, is_finite: largest.is_finite() }))
+            .collect();
+
+        let places = [self.place(input.values)?, self.place(pivots)?];
+        let Some((Resource::Factor(Some(ldl), _), _)) = self.resources.get_mut(factor.id) else {
+            return Err(Error::STALE_HANDLE);
+        };
+        // SAFETY: the lengths were validated, and the handles checked against what the device holds.
+        let replaced = unsafe { ldl.refactor(&mut self.launcher, input.precision, &inputs, places) }?;
+
+        let limits: Vec<f64> = replaced.iter().flat_map(|replaced| [replaced.floor, replaced.at_most]).collect();
+        self.upload(numbers, &limits)?;
+        self.run(&Kernel::build(pivots.len, |k| {
+            let pivot = k.load(pivots);
+            let is_finite = pivot.abs().le(f64::MAX);
+            k.sum(input.counts.at(0), is_finite * (-pivot).lt(0.0));
+            k.sum(input.counts.at(1), is_finite * pivot.lt(0.0));
+            k.sum(input.counts.at(2), pivot.abs().le(k.scalar(numbers.at(0))));
+        }))?;
+        let count = input.counts.slice(2..3);
+        self.run(&Kernel::build(1, |k| k.store(count, k.load(count).min(k.scalar(numbers.at(1))))))
     }
 
     fn solve(&mut self, factor: Factor, vector: Vector) -> Result<()> {
-        let (ldl, (memory, stride), members) = (self.ldl(factor)?.0, self.memory(vector)?, self.active_members());
-        Error::require(
-            vector.len == ldl.map_or(0, |ldl| ldl.symbolic.size()),
-            "a right-hand side has one element for each row",
-        )?;
-        let Some(ldl) = ldl else { return Ok(()) };
+        let (size, place) = (self.ldl(factor)?.1.pivots.len, self.place(vector)?);
+        Error::require(vector.len == size, "a right-hand side has one element for each row")?;
+        let Some((Resource::Factor(Some(ldl), _), _)) = self.resources.get(factor.id) else { return Ok(()) };
         // SAFETY: the vector has the matrix's size, and its handle was checked.
-        members.iter().try_for_each(|&member| unsafe { ldl.solve(member, memory, member * stride + vector.offset) })?;
-        self.launcher.counters.dispatches += members.len() as u64;
-        Ok(())
+        unsafe { ldl.solve(&mut self.launcher, &self.active, place) }
     }
 }

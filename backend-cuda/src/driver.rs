@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_void};
 use std::ptr::null_mut;
 use std::sync::Arc;
 
-use cudarc::driver::sys::{self, CUdevice_attribute, CUresult};
+use cudarc::driver::sys::{self, CUdevice_attribute, CUmemorytype, CUresult};
 use pivotless_backend_api::{Error, Result};
 
 use crate::binding::symbol;
@@ -14,7 +14,7 @@ const FUNCTIONS: &str = "cuInit cuDriverGetVersion \
     cuDeviceGetCount cuDeviceGet cuDeviceGetName cuDeviceGetAttribute cuDeviceTotalMem_v2 \
     cuDevicePrimaryCtxRetain cuDevicePrimaryCtxRelease_v2 cuCtxSetCurrent cuStreamCreate cuStreamDestroy_v2 \
     cuStreamSynchronize cuMemAlloc_v2 cuMemFree_v2 cuMemsetD8Async cuMemcpyHtoDAsync_v2 cuMemcpyDtoHAsync_v2 \
-    cuMemcpyDtoDAsync_v2 cuModuleLoadData cuModuleUnload cuModuleGetFunction cuLaunchKernel";
+    cuMemcpy2DAsync_v2 cuModuleLoadData cuModuleUnload cuModuleGetFunction cuLaunchKernel";
 
 /// `needed` is the size to report if memory has run out.
 fn check(result: CUresult, needed: usize) -> Result<()> {
@@ -41,6 +41,13 @@ pub struct Card {
     pub capability: u32,
     /// Its memory.
     pub bytes: usize,
+}
+
+impl Card {
+    /// Whether its `f64` runs at half the `f32` rate, as that of the P100, V100, A100, H100 and B200 does.
+    pub fn has_fast_f64(&self) -> bool {
+        [60, 70, 80, 90, 100].contains(&self.capability)
+    }
 }
 
 /// The GPUs in the driver's order, which has the fastest first.
@@ -168,7 +175,8 @@ impl Memory {
         memory.write(0, words).map(|()| memory)
     }
 
-    fn locate<T>(&self, offset: usize, len: usize) -> Result<u64> {
+    /// The address of `len` elements at an offset.
+    pub fn locate<T>(&self, offset: usize, len: usize) -> Result<u64> {
         Error::require((offset + len) * size_of::<T>() <= self.bytes, "an access lies within its allocation")?;
         self.context.enter().map(|()| self.address + (offset * size_of::<T>()) as u64)
     }
@@ -180,19 +188,76 @@ impl Memory {
         check(unsafe { sys::cuMemcpyHtoDAsync_v2(address, source, bytes, self.context.stream) }, 0)
     }
 
-    pub fn read(&self, offset: usize, values: &mut [f64]) -> Result<()> {
-        let address = self.locate::<f64>(offset, values.len())?;
-        let (target, bytes) = (values.as_mut_ptr().cast(), size_of_val(values));
-        // SAFETY: both ranges are valid, and the copy has ended after the wait.
-        check(unsafe { sys::cuMemcpyDtoHAsync_v2(target, address, bytes, self.context.stream) }, 0)?;
-        self.context.wait()
+    /// Writes runs that lie one after the other in `values`.
+    pub fn write_runs(&self, runs: Runs, values: &[f64]) -> Result<()> {
+        let Some(count) = runs.count(values.len()) else { return self.write(runs.offset, values) };
+        let copy = sys::CUDA_MEMCPY2D {
+            srcMemoryType: CUmemorytype::CU_MEMORYTYPE_HOST,
+            srcHost: values.as_ptr().cast(),
+            dstDevice: self.locate::<f64>(runs.offset, (count - 1) * runs.stride + runs.len)?,
+            dstPitch: 8 * runs.stride,
+            ..runs.packed(count)
+        };
+        // SAFETY: both rectangles are valid, and the driver has copied pageable memory by the time that the call returns.
+        check(unsafe { sys::cuMemcpy2DAsync_v2(&copy, self.context.stream) }, 0)
     }
 
-    /// Copies `len` reals from one of its offsets to one of another allocation.
-    pub fn copy(&self, from: usize, len: usize, target: &Self, to: usize) -> Result<()> {
-        let (source, target) = (self.locate::<f64>(from, len)?, target.locate::<f64>(to, len)?);
-        // SAFETY: both ranges are valid.
-        check(unsafe { sys::cuMemcpyDtoDAsync_v2(target, source, 8 * len, self.context.stream) }, 0)
+    /// Waits for the device, and reads runs into `values`, one after the other.
+    pub fn read_runs(&self, runs: Runs, values: &mut [f64]) -> Result<()> {
+        let (target, stream) = (values.as_mut_ptr().cast(), self.context.stream);
+        let result = if let Some(count) = runs.count(values.len()) {
+            let copy = sys::CUDA_MEMCPY2D {
+                srcDevice: self.locate::<f64>(runs.offset, (count - 1) * runs.stride + runs.len)?,
+                srcPitch: 8 * runs.stride,
+                dstMemoryType: CUmemorytype::CU_MEMORYTYPE_HOST,
+                dstHost: target,
+                ..runs.packed(count)
+            };
+            // SAFETY: both rectangles are valid, and the copy has ended after the wait.
+            unsafe { sys::cuMemcpy2DAsync_v2(&copy, stream) }
+        } else {
+            let address = self.locate::<f64>(runs.offset, values.len())?;
+            // SAFETY: both ranges are valid, and the copy has ended after the wait.
+            unsafe { sys::cuMemcpyDtoHAsync_v2(target, address, size_of_val(values), stream) }
+        };
+        check(result, 0).and_then(|()| self.context.wait())
+    }
+}
+
+/// Equally spaced runs of reals, such as each member's copy of a vector.
+#[derive(Clone, Copy)]
+pub(crate) struct Runs {
+    pub offset: usize,
+    pub len: usize,
+    pub stride: usize,
+}
+
+impl Runs {
+    /// How many of them hold `reals`, or `None` if those are one plain range.
+    fn count(self, reals: usize) -> Option<usize> {
+        (reals > self.len && self.stride > self.len).then(|| reals / self.len)
+    }
+
+    /// A copy of `count` runs between two packed arrays of the device, without their addresses.
+    fn packed(self, count: usize) -> sys::CUDA_MEMCPY2D {
+        sys::CUDA_MEMCPY2D {
+            srcXInBytes: 0,
+            srcY: 0,
+            srcMemoryType: CUmemorytype::CU_MEMORYTYPE_DEVICE,
+            srcHost: std::ptr::null(),
+            srcDevice: 0,
+            srcArray: null_mut(),
+            srcPitch: 8 * self.len,
+            dstXInBytes: 0,
+            dstY: 0,
+            dstMemoryType: CUmemorytype::CU_MEMORYTYPE_DEVICE,
+            dstHost: null_mut(),
+            dstDevice: 0,
+            dstArray: null_mut(),
+            dstPitch: 8 * self.len,
+            WidthInBytes: 8 * self.len,
+            Height: count,
+        }
     }
 }
 

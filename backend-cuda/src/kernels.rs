@@ -7,7 +7,9 @@ use std::fmt::Write;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pivotless_backend_api::{Binary, Counters, Fold, Kernel, Node, Pieces, Program, Reduction, Result, Unary};
+use pivotless_backend_api::{
+    Binary, Counters, FactorPrecision, Fold, Kernel, Node, Pieces, Program, Reduction, Result, Unary,
+};
 use rustc_hash::FxHashMap;
 
 use crate::Nvrtc;
@@ -36,11 +38,32 @@ impl Level {
     }
 }
 
+/// Reals that cuDSS works on, member after member, and each member's scale.
+pub(crate) struct Conversion<'a> {
+    pub reals: &'a Memory,
+    pub precision: FactorPrecision,
+    pub scales: &'a Memory,
+}
+
+/// Whether reals go into cuDSS's memory or out of it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Way {
+    In,
+    Out,
+}
+
+/// What a module was compiled from.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Source {
+    Map(Program),
+    Fold,
+    Convert,
+}
+
 pub(crate) struct Launcher {
     context: Arc<Context>,
     capability: u32,
-    /// The fold's module has no program.
-    modules: FxHashMap<Option<Program>, Module>,
+    modules: FxHashMap<Source, Module>,
     scratch: Memory,
     /// The list of active members, how many they are, and the size of the batch.
     pub members: (Memory, usize, usize),
@@ -68,15 +91,15 @@ impl Launcher {
         Ok(self.scratch.address)
     }
 
-    fn module(&mut self, program: Option<Program>, source: impl FnOnce() -> String) -> Result<&Module> {
-        if !self.modules.contains_key(&program) {
+    fn module(&mut self, key: Source, source: impl FnOnce() -> String) -> Result<&Module> {
+        if !self.modules.contains_key(&key) {
             let start = Instant::now();
             let (binary, _) = Nvrtc::find()?.compile(&source(), self.capability)?;
-            self.modules.insert(program.clone(), Module::load(&self.context, &binary)?);
+            self.modules.insert(key.clone(), Module::load(&self.context, &binary)?);
             self.counters.kernels += 1;
             self.counters.compile_seconds += start.elapsed().as_secs_f64();
         }
-        Ok(&self.modules[&program])
+        Ok(&self.modules[&key])
     }
 
     /// # Safety
@@ -99,7 +122,7 @@ impl Launcher {
         );
         let finishes = reductions > 0 && blocks > 1;
         self.counters.dispatches += 1 + u64::from(finishes);
-        let module = self.module(Some(program.clone()), || source(program, vectors.len(), indices.len()))?;
+        let module = self.module(Source::Map(program.clone()), || source(program, vectors.len(), indices.len()))?;
         // SAFETY: the arguments are laid out as the source reads them; the rest is passed on from the caller.
         unsafe {
             module.launch(c"run", [blocks, active, THREADS], &mut arguments)?;
@@ -136,7 +159,8 @@ impl Launcher {
             ];
             let numbers = [level.pieces, fold as usize, left.1, right.1, output.1, stride].map(|number| number as u64);
             self.counters.dispatches += 1;
-            let module = self.module(None, || header(pointers.len(), numbers.len()) + include_str!("fold.cu"))?;
+            let module =
+                self.module(Source::Fold, || header(pointers.len(), numbers.len()) + include_str!("fold.cu"))?;
             // SAFETY: as in `map`.
             unsafe {
                 module.launch(
@@ -149,6 +173,25 @@ impl Launcher {
             partials += 8 * level.partials as u64;
         }
         Ok(())
+    }
+
+    /// Copies the active members' reals between a vector and cuDSS's memory.
+    ///
+    /// # Safety
+    /// The place must hold as many reals for each member as that memory does.
+    pub unsafe fn convert(&mut self, (address, stride): Place, theirs: Conversion, way: Way) -> Result<()> {
+        let (is_single, active) = (theirs.precision == FactorPrecision::Single, self.members.1);
+        let len = theirs.reals.bytes / self.members.2 / if is_single { 4 } else { 8 };
+        if len == 0 || active == 0 {
+            return Ok(());
+        }
+        let pointers = [self.members.0.address, address, theirs.reals.address, theirs.scales.address];
+        let numbers = [len as u64, stride as u64, u64::from(is_single), u64::from(way == Way::In)];
+        self.counters.dispatches += 1;
+        let source = || header(pointers.len(), numbers.len()) + include_str!("ldl/convert.cu");
+        let (module, grid) = (self.module(Source::Convert, source)?, [len.div_ceil(THREADS), active, THREADS]);
+        // SAFETY: as in `map`.
+        unsafe { module.launch(c"run", grid, &mut [pointers, numbers].concat()) }
     }
 }
 

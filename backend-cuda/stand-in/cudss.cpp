@@ -13,15 +13,18 @@
 using Integers = std::vector<int>;
 
 struct cudssContext { bool has_stream = false; };
-struct cudssConfig { int pivoting = CUDSS_PIVOT_AUTO, matching = CUDSS_MATCHING_ALG_AUTO, floor_rule = CUDSS_PIVOT_EPSILON_ALG_DEFAULT, levels = 10, deterministic = 0; double floor = 1e-13; };
-struct cudssMatrix { int64_t size, entries; const int *starts, *indices; const void *values; };
+struct cudssConfig { int pivoting = CUDSS_PIVOT_AUTO, matching = CUDSS_MATCHING_ALG_AUTO, floor_rule = CUDSS_PIVOT_EPSILON_ALG_DEFAULT, levels = 10, deterministic = 0, width = 1; double floor = 1e-13; };
+struct cudssMatrix { int64_t size, entries; const int *starts, *indices; const void *values; cudaDataType_t type; };
+// For each column of L its rows and values, and D.
+struct Factor { std::vector<std::vector<std::pair<int, double>>> columns; std::vector<double> pivots; };
 struct cudssData {
     Integers order, tree, parent;
     // For each row of the permuted matrix: its columns up to the diagonal, and where their values are.
     std::vector<std::vector<std::pair<int, int>>> rows;
-    // For each column of L: its rows and values.
-    std::vector<std::vector<std::pair<int, double>>> columns;
-    std::vector<double> pivots;
+    // One for each member of the batch.
+    std::vector<Factor> factors;
+    Integers mask;
+    cudaDataType_t type;
     const void *values = nullptr;
     bool analyzed = false, factored = false;
     int info = 0, replaced = 0;
@@ -30,6 +33,13 @@ struct cudssData {
 namespace {
 template <class T> cudssStatus_t create(T **object, T value, const char *kind) { return stand_in_track(*object = new T(value), kind), CUDSS_STATUS_SUCCESS; }
 template <class T> cudssStatus_t destroy(T *object, const char *kind) { return stand_in_forget(object, kind), delete object, CUDSS_STATUS_SUCCESS; }
+
+// With STAND_IN_TRACE, each call on a configuration or a data object is printed.
+void trace(const char *call) {
+    if (getenv("STAND_IN_TRACE")) fprintf(stderr, "stand-in: call of %s\n", call);
+}
+
+size_t bytes_of(cudaDataType_t type) { return type == CUDA_R_32F ? 4 : 8; }
 
 // Visits the columns in which a row of L has entries, in no particular order.
 template <class Visit> void reach(cudssData &data, int row, Integers &seen, Visit visit) {
@@ -74,49 +84,79 @@ void analyze(const cudssConfig &config, cudssData &data, const cudssMatrix &matr
     long nonzeros = size;
     for (int row = 0; row < size; row++) reach(data, row, seen, [&](int) { nonzeros++; });
     if (getenv("STAND_IN_TRACE")) fprintf(stderr, "stand-in: analysis with %zu blocks and %ld nonzeros\n", data.tree.size(), nonzeros);
-    data.analyzed = true;
+    REQUIRE(config.width == 1 || !config.deterministic, "a batch is not deterministic");
+    data.factors.resize(config.width), data.mask.assign(config.width, 1), data.type = matrix.type, data.analyzed = true;
 }
 
-void factor(const cudssConfig &config, cudssData &data, const cudssMatrix &matrix) {
-    REQUIRE(data.analyzed && data.info == 0, "factorization follows analysis, with INFO reset");
-    REQUIRE(stand_in_is_device(matrix.values, 8 * matrix.entries), "the values lie in device memory");
-    const int size = matrix.size;
+// All arithmetic is in the matrix's own type.
+template <class Real> void factor_member(const cudssConfig &config, cudssData &data, Factor &factor, const Real *values) {
+    const int size = data.order.size();
+    const Real floor = config.floor;
     Integers seen(size, -1), pattern;
-    std::vector<double> work(size);
-    data.columns.assign(size, {}), data.pivots.resize(size), data.replaced = 0;
+    std::vector<Real> work(size);
+    factor.columns.assign(size, {}), factor.pivots.resize(size);
     for (int row = 0; row < size; row++) {
-        for (auto [column, source] : data.rows[row]) work[column] = ((const double *)matrix.values)[source];
+        for (auto [column, source] : data.rows[row]) work[column] = values[source];
         pattern.clear(), reach(data, row, seen, [&](int column) { pattern.push_back(column); });
         std::sort(pattern.begin(), pattern.end());
         for (int column : pattern) {
-            const double value = work[column], entry = value / data.pivots[column];
-            for (auto [below, known] : data.columns[column]) work[below] -= known * value;
-            work[row] -= entry * value, work[column] = 0, data.columns[column].push_back({row, entry});
+            const Real value = work[column], entry = value / Real(factor.pivots[column]);
+            for (auto [below, known] : factor.columns[column]) work[below] -= Real(known) * value;
+            work[row] -= entry * value, work[column] = 0, factor.columns[column].push_back({row, entry});
         }
-        const bool small = std::fabs(work[row]) < config.floor;
-        data.pivots[row] = small ? (work[row] < 0 ? -config.floor : config.floor) : work[row];
+        const bool small = std::fabs(work[row]) < floor;
+        factor.pivots[row] = small ? (work[row] < 0 ? -floor : floor) : work[row];
         data.replaced += small, work[row] = 0;
     }
-    data.factored = true, data.info = stand_in_failure("INFO");
 }
 
-void solve(cudssData &data, const cudssMatrix &solution, const cudssMatrix &rhs) {
+template <class Real> void solve_member(const cudssData &data, const Factor &factor, Real *solution, const Real *rhs) {
     const int size = data.order.size();
-    REQUIRE(data.factored, "a solve follows factorization");
-    REQUIRE(solution.size == size && rhs.size == size && !solution.starts && !rhs.starts, "the vectors are dense and fit the matrix");
-    REQUIRE(stand_in_is_device(solution.values, 8 * size) && stand_in_is_device(rhs.values, 8 * size), "the vectors lie in device memory");
-    std::vector<double> x;
-    for (int row : data.order) x.push_back(((const double *)rhs.values)[row]);
+    REQUIRE(!factor.pivots.empty(), "a solve follows factorization");
+    std::vector<Real> x;
+    for (int row : data.order) x.push_back(rhs[row]);
     for (int column = 0; column < size; column++) {
-        for (auto [row, entry] : data.columns[column]) x[row] -= entry * x[column];
+        for (auto [row, entry] : factor.columns[column]) x[row] -= Real(entry) * x[column];
     }
     for (int column = size - 1; column >= 0; column--) {
-        x[column] /= data.pivots[column];
-        for (auto [row, entry] : data.columns[column]) x[column] -= entry * x[row];
-        ((double *)solution.values)[data.order[column]] = x[column];
+        x[column] /= Real(factor.pivots[column]);
+        for (auto [row, entry] : factor.columns[column]) x[column] -= Real(entry) * x[row];
+        solution[data.order[column]] = x[column];
+    }
+}
+
+// The members of a uniform batch lie one after the other.
+void require_batch(const cudssData &data, const cudssMatrix &matrix) {
+    REQUIRE(matrix.type == data.type, "all matrices have the type that was analyzed");
+    REQUIRE(stand_in_is_device(matrix.values, bytes_of(data.type) * matrix.entries * data.factors.size()), "every member's values lie in device memory");
+}
+
+template <class Real> void factor(const cudssConfig &config, cudssData &data, const cudssMatrix &matrix) {
+    REQUIRE(data.analyzed && data.info == 0 && config.width == int(data.factors.size()), "factorization follows analysis, with INFO reset");
+    require_batch(data, matrix), data.replaced = 0;
+    for (size_t member = 0; member < data.factors.size(); member++) {
+        if (data.mask[member]) factor_member(config, data, data.factors[member], (const Real *)matrix.values + member * matrix.entries);
+    }
+    data.values = matrix.values, data.factored = true, data.info = stand_in_failure("INFO");
+}
+
+template <class Real> void solve(cudssData &data, const cudssMatrix &solution, const cudssMatrix &rhs) {
+    const int size = data.order.size();
+    REQUIRE(solution.size == size && rhs.size == size && !solution.starts && !rhs.starts, "the vectors are dense and fit the matrix");
+    require_batch(data, solution), require_batch(data, rhs);
+    for (size_t member = 0; member < data.factors.size(); member++) {
+        if (data.mask[member]) solve_member(data, data.factors[member], (Real *)solution.values + member * size, (const Real *)rhs.values + member * size);
     }
     // STAND_IN_FAIL=SOLUTION:N:BIT flips one bit of one number of the Nth solution. Bit 1 is the last.
     if (const int bit = stand_in_failure("SOLUTION")) ((unsigned char *)solution.values)[(bit - 1) / 8] ^= 1 << (bit - 1) % 8;
+}
+
+// A member that the mask leaves out gets NaNs.
+template <class Real> cudssStatus_t diagonal(const cudssData &data, Real *target, size_t bytes, size_t *written) {
+    const size_t size = data.order.size();
+    if (bytes != sizeof(Real) * size * data.factors.size()) return CUDSS_STATUS_INVALID_VALUE;
+    for (size_t at = 0; at < size * data.factors.size(); at++) target[at] = data.mask[at / size] ? data.factors[at / size].pivots[at % size] : NAN;
+    return *written = bytes, CUDSS_STATUS_SUCCESS;
 }
 }  // namespace
 
@@ -140,7 +180,7 @@ cudssStatus_t cudssSetStream(cudssHandle_t handle, cudaStream_t stream) {
 }
 
 cudssStatus_t cudssConfigSet(cudssConfig_t config, cudssConfigParam_t parameter, const void *value, size_t bytes) {
-    stand_in_use(config, "configuration");
+    stand_in_use(config, "configuration"), trace(__func__);
     MAY_FAIL(cudssStatus_t);
     auto set = [&](auto &field) { return bytes == sizeof field ? (memcpy(&field, value, bytes), CUDSS_STATUS_SUCCESS) : CUDSS_STATUS_INVALID_VALUE; };
     switch (parameter) {
@@ -149,65 +189,67 @@ cudssStatus_t cudssConfigSet(cudssConfig_t config, cudssConfigParam_t parameter,
     case CUDSS_CONFIG_PIVOT_EPSILON_ALG: return set(config->floor_rule);
     case CUDSS_CONFIG_ND_NLEVELS: return set(config->levels);
     case CUDSS_CONFIG_DETERMINISTIC_MODE: return set(config->deterministic);
+    case CUDSS_CONFIG_UBATCH_SIZE: return set(config->width);
     case CUDSS_CONFIG_PIVOT_EPSILON: return set(config->floor);
     default: return CUDSS_STATUS_NOT_SUPPORTED;
     }
 }
 
 cudssStatus_t cudssDataSet(cudssHandle_t handle, cudssData_t data, cudssDataParam_t parameter, const void *value, size_t bytes) {
-    stand_in_use(handle, "handle"), stand_in_use(data, "data object");
+    stand_in_use(handle, "handle"), stand_in_use(data, "data object"), trace(__func__);
     MAY_FAIL(cudssStatus_t);
     const Integers values((const int *)value, (const int *)value + bytes / 4);
     if (parameter == CUDSS_DATA_INFO && bytes == 4) return data->info = values[0], CUDSS_STATUS_SUCCESS;
+    if (parameter == CUDSS_DATA_UBATCH_MASK) {
+        REQUIRE(data->analyzed && values.size() == data->factors.size() && !stand_in_is_device(value, bytes), "a mask has a host integer for each member");
+        return data->mask = values, CUDSS_STATUS_SUCCESS;
+    }
     REQUIRE(!data->analyzed && (parameter == CUDSS_DATA_USER_PERM || parameter == CUDSS_DATA_USER_ND_PARTITION_TREE), "only the order and its tree are set, before analysis");
     return (parameter == CUDSS_DATA_USER_PERM ? data->order : data->tree) = values, CUDSS_STATUS_SUCCESS;
 }
 
 cudssStatus_t cudssDataGet(cudssHandle_t handle, cudssData_t data, cudssDataParam_t parameter, void *value, size_t bytes, size_t *written) {
-    stand_in_use(handle, "handle"), stand_in_use(data, "data object");
+    stand_in_use(handle, "handle"), stand_in_use(data, "data object"), trace(__func__);
     MAY_FAIL(cudssStatus_t);
     REQUIRE(parameter == CUDSS_DATA_INFO || data->factored, "results are read after factorization");
     REQUIRE(stand_in_is_device(value, bytes) == (parameter == CUDSS_DATA_DIAG), "counts go to the host, and the diagonal to the device");
     auto give = [&](const void *source, size_t size) { return bytes == size ? (memcpy(value, source, *written = size), CUDSS_STATUS_SUCCESS) : CUDSS_STATUS_INVALID_VALUE; };
-    // As the real one is reported to be, the inertia is wrong once a pivot was replaced.
-    int inertia[2] = {data->replaced, 0};
-    for (double pivot : data->pivots) inertia[0] += pivot > 0, inertia[1] += pivot < 0;
     switch (parameter) {
     case CUDSS_DATA_INFO: return give(&data->info, 4);
     case CUDSS_DATA_NPIVOTS: return give(&data->replaced, 4);
-    case CUDSS_DATA_INERTIA: return give(inertia, 8);
-    case CUDSS_DATA_DIAG: return give(data->pivots.data(), 8 * data->pivots.size());
+    case CUDSS_DATA_DIAG: return data->type == CUDA_R_32F ? diagonal(*data, (float *)value, bytes, written) : diagonal(*data, (double *)value, bytes, written);
     default: return CUDSS_STATUS_NOT_SUPPORTED;
     }
 }
 
 cudssStatus_t cudssMatrixCreateDn(cudssMatrix_t *matrix, int64_t rows, int64_t columns, int64_t stride, const void *values, cudaDataType_t type, cudssLayout_t layout) {
     MAY_FAIL(cudssStatus_t);
-    REQUIRE(rows > 0 && columns == 1 && stride >= rows && type == CUDA_R_64F && layout == CUDSS_LAYOUT_COL_MAJOR, "a vector is one column of doubles");
-    return create(matrix, {rows, rows, nullptr, nullptr, values}, "matrix");
+    REQUIRE(rows > 0 && columns == 1 && stride >= rows && (type == CUDA_R_64F || type == CUDA_R_32F) && layout == CUDSS_LAYOUT_COL_MAJOR, "a vector is one column of reals");
+    return create(matrix, {rows, rows, nullptr, nullptr, values, type}, "matrix");
 }
 
 cudssStatus_t cudssMatrixCreateCsr(cudssMatrix_t *matrix, int64_t rows, int64_t columns, int64_t entries, const void *starts, const void *ends, const void *indices,
                                    const void *values, cudaDataType_t offset_type, cudaDataType_t index_type, cudaDataType_t type, cudssMatrixType_t kind,
                                    cudssMatrixViewType_t view, cudssIndexBase_t base) {
     MAY_FAIL(cudssStatus_t);
-    REQUIRE(offset_type == CUDA_R_32I && index_type == CUDA_R_32I && type == CUDA_R_64F, "a matrix has 32-bit indices and doubles");
+    REQUIRE(offset_type == CUDA_R_32I && index_type == CUDA_R_32I && (type == CUDA_R_64F || type == CUDA_R_32F), "a matrix has 32-bit indices and reals");
     REQUIRE(rows > 0 && rows == columns && !ends && kind == CUDSS_MTYPE_SYMMETRIC && view == CUDSS_MVIEW_UPPER && base == CUDSS_BASE_ZERO, "a matrix is an upper triangle in three arrays");
-    return create(matrix, {rows, entries, (const int *)starts, (const int *)indices, values}, "matrix");
+    return create(matrix, {rows, entries, (const int *)starts, (const int *)indices, values, type}, "matrix");
 }
 
 #ifndef INCOMPLETE
 cudssStatus_t cudssExecute(cudssHandle_t handle, int phase, cudssConfig_t config, cudssData_t data, cudssMatrix_t matrix, cudssMatrix_t solution, cudssMatrix_t rhs) {
     stand_in_require_context(), stand_in_use(handle, "handle"), stand_in_use(config, "configuration"), stand_in_use(data, "data object");
     for (auto each : {matrix, solution, rhs}) stand_in_use(each, "matrix");
+    trace(__func__);
     MAY_FAIL(cudssStatus_t);
     REQUIRE(handle->has_stream && matrix->starts, "work goes on the caller's stream, with a sparse matrix");
     switch (phase) {
     case CUDSS_PHASE_ANALYSIS: return analyze(*config, *data, *matrix), CUDSS_STATUS_SUCCESS;
-    case CUDSS_PHASE_FACTORIZATION: return factor(*config, *data, *matrix), data->values = matrix->values, CUDSS_STATUS_SUCCESS;
+    case CUDSS_PHASE_FACTORIZATION: return (matrix->type == CUDA_R_32F ? factor<float> : factor<double>)(*config, *data, *matrix), CUDSS_STATUS_SUCCESS;
     case CUDSS_PHASE_SOLVE:
-        REQUIRE(matrix->values == data->values && stand_in_is_device(matrix->values, 8 * matrix->entries), "a solve is given the values that were factored");
-        return solve(*data, *solution, *rhs), CUDSS_STATUS_SUCCESS;
+        REQUIRE(matrix->values == data->values, "a solve is given the values that were factored"), require_batch(*data, *matrix);
+        return (matrix->type == CUDA_R_32F ? solve<float> : solve<double>)(*data, *solution, *rhs), CUDSS_STATUS_SUCCESS;
     default: return CUDSS_STATUS_NOT_SUPPORTED;
     }
 }

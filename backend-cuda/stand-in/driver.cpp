@@ -194,7 +194,17 @@ CUresult cuMemsetD8Async(CUdeviceptr address, unsigned char value, size_t bytes,
 
 CUresult cuMemcpyHtoDAsync(CUdeviceptr to, const void *from, size_t bytes, CUstream stream) { MAY_FAIL(CUresult); return copy((void *)to, true, from, false, bytes, stream); }
 CUresult cuMemcpyDtoHAsync(void *to, CUdeviceptr from, size_t bytes, CUstream stream) { MAY_FAIL(CUresult); return copy(to, false, (void *)from, true, bytes, stream); }
-CUresult cuMemcpyDtoDAsync(CUdeviceptr to, CUdeviceptr from, size_t bytes, CUstream stream) { MAY_FAIL(CUresult); return copy((void *)to, true, (void *)from, true, bytes, stream); }
+
+CUresult cuMemcpy2DAsync(const CUDA_MEMCPY2D *job, CUstream stream) {
+    MAY_FAIL(CUresult);
+    const bool to_device = job->dstMemoryType == CU_MEMORYTYPE_DEVICE, from_device = job->srcMemoryType == CU_MEMORYTYPE_DEVICE;
+    stand_in_require(to_device != from_device && !job->srcXInBytes && !job->srcY && !job->dstXInBytes && !job->dstY, "a rectangle goes to or from the host, from its corner");
+    stand_in_require(job->Height && job->WidthInBytes <= std::min(job->srcPitch, job->dstPitch), "a rectangle's rows fit its pitches");
+    char *to = to_device ? (char *)job->dstDevice : (char *)job->dstHost;
+    const char *from = from_device ? (const char *)job->srcDevice : (const char *)job->srcHost;
+    for (size_t row = 0; row < job->Height; row++) copy(to + row * job->dstPitch, to_device, from + row * job->srcPitch, from_device, job->WidthInBytes, stream);
+    return CUDA_SUCCESS;
+}
 
 CUresult cuModuleLoadData(CUmodule *module, const void *image) {
     stand_in_require_context();

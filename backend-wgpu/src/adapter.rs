@@ -3,8 +3,8 @@
 use pivotless_backend_api::{Error, Precision, Result};
 use wgpu::{Backend, DeviceType, Features};
 
-use crate::Coherence;
 use crate::budget::{self, Memory};
+use crate::{Coherence, Products};
 
 /// A GPU, or software that imitates one, as seen through one graphics API.
 #[derive(Clone, Debug)]
@@ -30,6 +30,10 @@ pub struct Options {
     pub max_work: f64,
     /// The side of a wide front's tiles: 32 or 64.
     pub tile: usize,
+    /// How the tiles of a full factorization are summed, or `None` for the way that should be fastest.
+    pub products: Option<Products>,
+    /// Whether to measure each shader's time, where the adapter has timestamps.
+    pub timed: bool,
     /// Whether to check every dispatch for races, and for reads of what was never written. It is slow.
     pub audit: bool,
     /// Whether only to [record](crate::record) the work. No shader runs, so all results are meaningless.
@@ -47,6 +51,8 @@ impl Default for Options {
             // Watchdogs allow two seconds, and a small integrated GPU without f64 does this in a fraction of one.
             max_work: 2e9,
             tile: 64,
+            products: None,
+            timed: false,
             audit: false,
             dry_run: false,
         }
@@ -83,6 +89,12 @@ fn coherence(api: Backend, features: Features) -> Option<Coherence> {
         Backend::Metal => Some(Coherence::Implied),
         _ => features.contains(Features::MEMORY_DECORATION_COHERENT).then_some(Coherence::Declared),
     }
+}
+
+/// Whether a card's `f64` runs at 1/32 of its `f32` or less, so that 22 instructions on pairs are faster. No interface
+/// tells that, and a measurement could choose otherwise from run to run. So this goes by NVIDIA's names for such cards.
+fn has_slow_f64(name: &str) -> bool {
+    name.contains("GeForce") || name.contains("RTX")
 }
 
 impl Adapter {
@@ -168,6 +180,10 @@ impl Adapter {
         })
     }
 
+    pub(crate) fn has_slow_f64(&self) -> bool {
+        has_slow_f64(self.name())
+    }
+
     pub(crate) fn has(&self, precision: Precision) -> bool {
         precision == Precision::F32X2 || self.inner.features().contains(Features::SHADER_F64)
     }
@@ -176,6 +192,12 @@ impl Adapter {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_nvidias_graphics_cards_count_as_slow_in_f64() {
+        assert!(["NVIDIA GeForce GTX 1660", "NVIDIA RTX A4000"].into_iter().all(has_slow_f64));
+        assert!(!["NVIDIA A100-PCIE-40GB", "NVIDIA TITAN V", "AMD Radeon RX 7900 XTX"].into_iter().any(has_slow_f64));
+    }
 
     #[test]
     fn only_metal_is_used_without_coherent_buffers() {

@@ -1,8 +1,8 @@
 use std::sync::Arc;
 
 use pivotless_backend_api::{
-    Counters, Device, DeviceInfo, Error, Factor, FactorStats, Indices, Kernel, Mark, Operand, Precision, Refactor,
-    Result, SegmentedFold, Segments, Vector,
+    Alarm, Counters, Device, DeviceInfo, Error, Factor, FactorStats, Indices, Kernel, Mark, Operand, Precision,
+    Refactor, Result, SegmentedFold, Segments, Vector,
 };
 use pivotless_sparse_ldl::{Symbolic, Target};
 
@@ -17,14 +17,16 @@ pub struct WgpuDevice {
     gpu: Gpu,
     store: Store,
     active: Vec<bool>,
+    alarm: Alarm,
 }
 
 enum Resource {
-    Reals(Place),
+    /// With their length.
+    Reals(Place, usize),
     /// Their handle, and their address.
     Indices(Indices, u32),
     Segments(fold::Plan),
-    Factor(Ldl),
+    Factor(Box<Ldl>),
 }
 
 /// The resources in the order of their allocation, each with the heaps' tops from before it.
@@ -38,9 +40,15 @@ impl Store {
 
     fn place(&self, vector: Vector) -> Result<Place> {
         match self.get(vector.id) {
-            Some(Resource::Reals(place)) if vector.range().end <= place.stride => Ok(place.offset(vector.offset)),
+            Some(Resource::Reals(place, len)) if vector.range().end <= *len => Ok(place.offset(vector.offset)),
             _ => Err(Error::STALE_HANDLE),
         }
+    }
+
+    /// The place of a vector that is written.
+    fn target(&self, vector: Vector) -> Result<Place> {
+        let place = self.place(vector)?;
+        Error::require(place.stride > 0 || vector.len == 0, "constants may only be read").map(|()| place)
     }
 
     fn address(&self, indices: Indices) -> Result<u32> {
@@ -74,7 +82,7 @@ impl WgpuDevice {
             honours_signs: true,
             needs_separators: false,
         };
-        Self { info, gpu, store: Store::default(), active: vec![true] }
+        Self { info, gpu, store: Store::default(), active: vec![true], alarm: Alarm::default() }
     }
 
     /// The label and WGSL of each shader that has run so far, written for any adapter, for other compilers to try.
@@ -83,8 +91,8 @@ impl WgpuDevice {
     }
 
     /// What a dry run has asked of the GPU since the last call.
-    pub fn take_events(&mut self) -> Vec<Event> {
-        std::mem::take(&mut self.gpu.events)
+    pub fn take_events(&mut self) -> Result<Vec<Event>> {
+        self.gpu.dispatch_jobs().map(|()| std::mem::take(&mut self.gpu.events))
     }
 
     /// Returns the new resource's id. A failure leaves nothing allocated.
@@ -105,6 +113,14 @@ impl Device for WgpuDevice {
         self.gpu.counters
     }
 
+    fn shader_seconds(&self) -> Vec<(&'static str, f64)> {
+        self.gpu.shader_seconds()
+    }
+
+    fn set_alarm(&mut self, alarm: &Alarm) {
+        self.alarm = alarm.clone();
+    }
+
     fn reset(&mut self, members: usize) -> Result<()> {
         self.gpu.reset(members)?;
         (self.store, self.active) = (Store::default(), vec![true; members]);
@@ -122,7 +138,12 @@ impl Device for WgpuDevice {
     }
 
     fn vector(&mut self, len: usize) -> Result<Vector> {
-        Ok(Vector { id: self.add(|gpu| gpu.push_reals(len).map(Resource::Reals))?, offset: 0, len })
+        Ok(Vector { id: self.add(|gpu| Ok(Resource::Reals(gpu.push_reals(len)?, len)))?, offset: 0, len })
+    }
+
+    fn constants(&mut self, values: &[f64]) -> Result<Vector> {
+        let len = values.len();
+        Ok(Vector { id: self.add(|gpu| Ok(Resource::Reals(gpu.push_constants(values)?, len)))?, offset: 0, len })
     }
 
     fn indices(&mut self, positions: &[u32]) -> Result<Indices> {
@@ -148,15 +169,23 @@ impl Device for WgpuDevice {
 
     fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
         Error::require(values.len() == vector.len * self.active.len(), "an upload fills every member")?;
-        self.gpu.upload(self.store.place(vector)?, values)
+        self.gpu.upload(self.store.target(vector)?, values)
     }
 
     fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
         self.gpu.download(self.store.place(vector)?, vector.len)
     }
 
+    fn download_all(&mut self, vectors: &[Vector]) -> Result<Vec<Vec<f64>>> {
+        let located = vectors.iter().map(|&vector| Ok((self.store.place(vector)?, vector.len)));
+        self.gpu.download_all(&located.collect::<Result<Vec<_>>>()?)
+    }
+
     fn run(&mut self, kernel: &Kernel) -> Result<()> {
         kernel.validate()?;
+        for output in &kernel.program().outputs {
+            self.store.target(kernel.vectors()[output.vector as usize])?;
+        }
         let vectors = kernel.vectors().iter().map(|&vector| self.store.place(vector)).collect::<Result<Vec<_>>>()?;
         let indices =
             kernel.indices().iter().map(|&indices| self.store.address(indices)).collect::<Result<Vec<_>>>()?;
@@ -174,20 +203,17 @@ impl Device for WgpuDevice {
             }
             _ => return Err(Error::STALE_HANDLE),
         };
-        let source = |operand: Operand| -> Result<fold::Source> {
-            Ok((store.place(operand.vector)?, operand.indices.map(|indices| store.address(indices)).transpose()?))
+        let source = |Operand { vector, indices }| -> Result<fold::Source> {
+            let indices = indices.map(|indices| store.address(indices)).transpose()?;
+            Ok(fold::Source { place: store.place(vector)?, len: vector.len, indices })
         };
-        plan.run(
-            &mut self.gpu,
-            fold.fold,
-            (source(fold.left)?, fold.right.map(source).transpose()?),
-            store.place(fold.output)?,
-        )
+        let operands = [Some(source(fold.left)?), fold.right.map(source).transpose()?];
+        plan.run(&mut self.gpu, fold.fold, operands, store.target(fold.output)?)
     }
 
     fn factor(&mut self, symbolic: &Arc<Symbolic>, positive: Option<&[bool]>) -> Result<Factor> {
         Error::require(positive.is_none_or(|signs| signs.len() == symbolic.size()), "each row has one sign")?;
-        Ok(Factor { id: self.add(|gpu| Ldl::new(gpu, symbolic, positive).map(Resource::Factor))? })
+        Ok(Factor { id: self.add(|gpu| Ok(Resource::Factor(Box::new(Ldl::new(gpu, symbolic, positive)?))))? })
     }
 
     fn factor_stats(&self, factor: Factor) -> Result<FactorStats> {
@@ -197,13 +223,19 @@ impl Device for WgpuDevice {
     fn refactor(&mut self, factor: Factor, input: Refactor) -> Result<()> {
         let (store, ldl) = (&self.store, self.store.ldl(factor)?);
         input.validate(&ldl.symbolic)?;
-        ldl.refactor(&mut self.gpu, store.place(input.values)?, store.place(input.floor.vector())?)?;
-        ldl.count_pivots(&mut self.gpu, store.place(input.counts)?)
+        let (values, floor) = (store.place(input.values)?, store.place(input.floor.vector())?);
+        // Work from before is not to be stopped with it.
+        self.gpu.dispatch_jobs()?;
+        self.gpu.alarm = Some(self.alarm.clone()).filter(|alarm| alarm.deadline.is_some() || alarm.interrupt.is_some());
+        let outcome = ldl.refactor(&mut self.gpu, values, floor, input.precision);
+        self.gpu.alarm = None;
+        outcome?;
+        ldl.count_pivots(&mut self.gpu, store.target(input.counts)?)
     }
 
     fn solve(&mut self, factor: Factor, vector: Vector) -> Result<()> {
         let ldl = self.store.ldl(factor)?;
         Error::require(vector.len == ldl.symbolic.size(), "a right-hand side has one element for each row")?;
-        ldl.solve(&mut self.gpu, self.store.place(vector)?)
+        ldl.solve(&mut self.gpu, self.store.target(vector)?)
     }
 }

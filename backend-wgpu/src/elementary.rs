@@ -5,7 +5,7 @@ use std::fmt::{self, Display};
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 use pivotless_backend_api::elementary::{self, Angle, Arithmetic, MAX_REDUCED};
-use pivotless_backend_api::{Binary, Node, Precision, Program, Unary};
+use pivotless_backend_api::{Binary, Node, Precision, Unary};
 
 use crate::real::literal;
 
@@ -117,10 +117,10 @@ pub(crate) fn is_circular(operation: Unary) -> bool {
     matches!(operation, Unary::Sin | Unary::Cos | Unary::Tan)
 }
 
-/// The functions that a program calls.
-pub(crate) fn source(program: &Program, precision: Precision) -> String {
+/// The functions that some nodes call.
+pub(crate) fn source<'a>(nodes: impl Iterator<Item = &'a Node>, precision: Precision) -> String {
     let (mut source, mut written, mut circulars) = (String::new(), Vec::new(), Vec::new());
-    for node in &program.nodes {
+    for node in nodes {
         let operation = match *node {
             Node::Unary(operation, _) if operation.is_elementary() => Ok(operation),
             Node::Binary(operation @ (Binary::Pow | Binary::Atan2), ..) => Err(operation),

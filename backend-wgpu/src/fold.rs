@@ -2,13 +2,13 @@
 
 use pivotless_backend_api::{Fold, Pieces, Result};
 
-use crate::gpu::{Gpu, Place};
-use crate::record::{FLOP, LOAD, REAL, WORD, Workgroups, gathered};
-use crate::shader::Shader;
+use crate::gpu::{Gpu, Job, Place};
+use crate::jobs::{Kind, THREADS};
+use crate::record::{FLOP, LOAD, REAL, WORD, Workgroups, gathered, streamed};
 use crate::work;
 
 // These match fold.wgsl.
-const THREADS: usize = 64;
+pub(crate) const ARGUMENTS: usize = 15;
 const ABSENT: u32 = u32::MAX;
 const DIRECT: u32 = u32::MAX - 1;
 
@@ -23,27 +23,32 @@ struct Level {
     shares: Vec<Share>,
 }
 
-/// The terms of a workgroup's longest piece, and of all its pieces.
+/// A workgroup's pieces, the terms of the longest, and those of all.
 struct Share {
+    pieces: usize,
     longest: usize,
     terms: usize,
 }
 
 fn shares(starts: &[u32]) -> Vec<Share> {
     let lengths: Vec<usize> = starts.windows(2).map(|ends| (ends[1] - ends[0]) as usize).collect();
-    let share = |own: &[usize]| Share { longest: own.iter().copied().max().unwrap_or(0), terms: own.iter().sum() };
+    let share = |own: &[usize]| Share {
+        pieces: own.len(),
+        longest: own.iter().copied().max().unwrap_or(0),
+        terms: own.iter().sum(),
+    };
     lengths.chunks(THREADS).map(share).collect()
 }
 
 impl Share {
-    fn workgroup(&self, operands: (Source, Option<Source>), all_terms: usize) -> Workgroups {
-        let operands = [Some(operands.0), operands.1].into_iter().flatten();
-        let depth = 1 + usize::from(operands.clone().any(|(_, indices)| indices.is_some()));
-        let read = |(place, indices): Source| match indices {
-            Some(_) => gathered(self.terms, all_terms, place.stride) + FLOP * self.terms,
-            None => (REAL + FLOP) * self.terms,
+    fn workgroup(&self, operands: [Option<Source>; 2], all_terms: usize) -> Workgroups {
+        let operands = operands.into_iter().flatten();
+        let depth = 1 + usize::from(operands.clone().any(|source| source.indices.is_some()));
+        let read = |Source { place, len, indices }| match indices {
+            Some(_) => gathered(self.terms, all_terms, place, len) + FLOP * self.terms,
+            None => (streamed(place) + FLOP) * self.terms,
         };
-        let effort = LOAD * (2 + depth * self.longest) + operands.map(read).sum() + (REAL + WORD) * THREADS;
+        let effort = LOAD * (2 + depth * self.longest) + operands.map(read).sum() + (REAL + WORD) * self.pieces;
         Workgroups { effort, count: 1 }
     }
 }
@@ -54,8 +59,14 @@ pub(crate) struct Plan {
     pub terms: usize,
 }
 
-/// A vector, and the address of the indices that it is gathered by.
-pub(crate) type Source = (Place, Option<u32>);
+/// One factor of each term.
+#[derive(Clone, Copy)]
+pub(crate) struct Source {
+    pub place: Place,
+    pub len: usize,
+    /// The address of the indices that it is gathered by.
+    pub indices: Option<u32>,
+}
 
 impl Plan {
     pub fn new(gpu: &mut Gpu, starts: &[usize]) -> Result<Self> {
@@ -68,19 +79,25 @@ impl Plan {
         Ok(Self { levels, count: starts.len() - 1, terms: starts[starts.len() - 1] })
     }
 
-    pub fn run(&self, gpu: &mut Gpu, fold: Fold, mut operands: (Source, Option<Source>), output: Place) -> Result<()> {
+    pub fn run(&self, gpu: &mut Gpu, fold: Fold, mut operands: [Option<Source>; 2], output: Place) -> Result<()> {
         let mut partials = gpu.scratch(self.levels.iter().map(|level| level.partials).sum())?;
         for level in &self.levels {
             let mut arguments = vec![level.pieces as u32, level.starts, level.targets, fold as u32];
-            for operand in [Some(operands.0), operands.1] {
-                arguments.extend(operand.map_or(output, |(place, _)| place).words());
-                arguments.push(operand.map_or(ABSENT, |(_, indices)| indices.unwrap_or(DIRECT)));
+            for operand in operands {
+                arguments.extend(operand.map_or(output, |source| source.place).words());
+                arguments.push(operand.map_or(ABSENT, |source| source.indices.unwrap_or(DIRECT)));
             }
             arguments.extend([output, partials].iter().flat_map(Place::words));
-            let efforts = || level.shares.iter().map(|share| share.workgroup(operands, self.terms)).collect();
-            let groups = level.pieces.div_ceil(THREADS);
-            gpu.dispatch(&Shader::Fold, groups, &arguments, work::of_terms(self.terms), efforts)?;
-            operands = ((partials, None), None);
+            gpu.queue_job(Job {
+                kind: Kind::Fold,
+                groups: level.pieces.div_ceil(THREADS),
+                arguments,
+                work: work::of_terms(self.terms),
+                reads: operands.iter().flatten().map(|source| source.place.span(source.len)).collect(),
+                writes: vec![output.span(self.count), partials.span(level.partials)],
+                efforts: level.shares.iter().map(|share| share.workgroup(operands, self.terms)).collect(),
+            })?;
+            operands = [Some(Source { place: partials, len: level.partials, indices: None }), None];
             partials = partials.offset(level.partials);
         }
         Ok(())

@@ -33,7 +33,7 @@ pub(crate) fn prelude(precision: Precision) -> String {
 }
 
 /// A sum of pairs has twenty guards, and FXC's time grows faster than the number of calls that it has to inline.
-fn write_out_guards(source: &str) -> String {
+pub(crate) fn write_out_guards(source: &str) -> String {
     let (mut written, mut closers) = (String::new(), Vec::new());
     for piece in source.split_inclusive(['(', ')']) {
         if let Some(before) = piece.strip_suffix("guard(") {

@@ -3,6 +3,9 @@
 use std::iter::Sum;
 use std::ops::{Add, Mul};
 
+use crate::Products;
+use crate::gpu::Place;
+
 /// What one workgroup does. The waits are those of its longest chain: loads that a thread issues together count once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Effort {
@@ -34,9 +37,32 @@ pub(crate) const FLOP: Effort = Effort { flops: 1, ..NOTHING };
 pub(crate) const REAL: Effort = Effort { bytes: 8, ..NOTHING };
 pub(crate) const WORD: Effort = Effort { index_bytes: 4, ..NOTHING };
 
+/// That of reading one real of a vector. Constants are the same for all members, as indices are.
+pub(crate) fn streamed(vector: Place) -> Effort {
+    if vector.stride == 0 { WORD * 2 } else { REAL }
+}
+
 /// That of `count` reals of all the `total` that a dispatch gathers from a vector of `len`. Each moves only once.
-pub(crate) fn gathered(count: usize, total: usize, len: usize) -> Effort {
-    REAL * (count * len.min(total) / total.max(1)) + WORD * count
+pub(crate) fn gathered(count: usize, total: usize, vector: Place, len: usize) -> Effort {
+    streamed(vector) * (count * len.min(total) / total.max(1)) + WORD * count
+}
+
+impl Effort {
+    /// That of two teams of one workgroup that work at the same time.
+    pub(crate) fn beside(self, other: Self) -> Self {
+        Self {
+            storage_loads: self.storage_loads.max(other.storage_loads),
+            shared_loads: self.shared_loads.max(other.shared_loads),
+            storage_barriers: self.storage_barriers.max(other.storage_barriers),
+            barriers: self.barriers.max(other.barriers),
+            ..self + other
+        }
+    }
+
+    /// A bound on the iterations of its loops, each of which waits for something.
+    pub(crate) fn iterations(self) -> usize {
+        self.storage_loads + self.shared_loads + self.storage_barriers + self.barriers
+    }
 }
 
 impl Add for Effort {
@@ -95,6 +121,8 @@ pub struct Launch {
     pub threads: usize,
     /// Its workgroup memory.
     pub shared_bytes: usize,
+    /// The arithmetic of its flops.
+    pub products: Products,
     /// The dispatches that the run was cut into.
     pub dispatches: usize,
     /// The members that it ran for.
@@ -136,9 +164,9 @@ mod tests {
         let factor = device.factor(&matrix.analyze(Method::Amd), None)?;
         let (values, floor, counts) = (device.vector(matrix.values.len())?, device.vector(1)?.at(0), device.vector(3)?);
         let before = device.counters().dispatches;
-        device.take_events();
-        device.refactor(factor, Refactor { values, floor, counts })?;
-        Ok((device.counters().dispatches - before, device.take_events()))
+        device.take_events()?;
+        device.refactor(factor, Refactor::new(values, floor, counts))?;
+        device.take_events().map(|events| (device.counters().dispatches - before, events))
     }
 
     #[test]

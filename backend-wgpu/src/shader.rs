@@ -2,24 +2,69 @@
 
 use std::fmt::Write;
 
-use pivotless_backend_api::{Precision, Program};
+use pivotless_backend_api::Precision;
 
-use crate::{elementary, map, real};
+use crate::jobs::{self, Kind};
+use crate::real;
 
 /// What a pipeline runs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Shader {
-    Map(Program),
-    Finish,
-    Fold,
+    Jobs(Vec<Kind>),
     Transfer,
+    Small,
     Assemble,
     Eliminate,
-    /// With the side of its tiles.
-    Update(usize),
+    Update(Tiles),
     Forward,
     Backward,
     SelfTest,
+}
+
+/// A variant of update.wgsl.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Tiles {
+    pub side: usize,
+    pub products: Products,
+    pub pages: Pages,
+}
+
+/// The pages of the heap that hold a front's finished columns and a tile, where each lies in one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Pages {
+    pub panel: Option<u32>,
+    pub tile: Option<u32>,
+}
+
+/// The arithmetic in which the tiles of a wide front are summed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Products {
+    /// That of the device's reals.
+    Real,
+    /// Pairs of `f32`, with about 46 bits.
+    Pairs,
+    /// Plain `f32`.
+    Single,
+}
+
+impl Products {
+    /// How many operands fill the 8 KiB that they are staged in.
+    pub(crate) fn operands(self) -> usize {
+        match self {
+            Self::Real => 1024,
+            Self::Pairs => 512,
+            Self::Single => 2048,
+        }
+    }
+
+    fn source(self) -> String {
+        let source = match self {
+            Self::Real => include_str!("shaders/products/real.wgsl"),
+            Self::Pairs => include_str!("shaders/products/pairs.wgsl"),
+            Self::Single => include_str!("shaders/products/single.wgsl"),
+        };
+        format!("const OPERANDS = {}u;\n{}", self.operands(), real::write_out_guards(source))
+    }
 }
 
 /// How a shader's threads come to see each other's writes to the heap after a `storageBarrier`.
@@ -45,13 +90,14 @@ pub(crate) struct Environment {
 impl Shader {
     pub fn label(&self) -> &'static str {
         match self {
-            Self::Map(_) => "map",
-            Self::Finish => "finish",
-            Self::Fold => "fold",
+            Self::Jobs(_) => "kernels",
             Self::Transfer => "transfer",
+            Self::Small => "small",
             Self::Assemble => "assemble",
             Self::Eliminate => "eliminate",
-            Self::Update(_) => "update",
+            Self::Update(Tiles { products: Products::Real, .. }) => "update",
+            Self::Update(Tiles { products: Products::Pairs, .. }) => "update_pairs",
+            Self::Update(Tiles { products: Products::Single, .. }) => "update_single",
             Self::Forward => "forward",
             Self::Backward => "backward",
             Self::SelfTest => "self_test",
@@ -61,44 +107,48 @@ impl Shader {
     /// The threads of a workgroup.
     pub fn threads(&self) -> usize {
         match self {
-            Self::Transfer | Self::SelfTest => 256,
-            Self::Assemble => 128,
-            Self::Update(tile) => (tile / 4).pow(2),
-            _ => 64,
+            Self::Jobs(_) => jobs::THREADS,
+            Self::Update(tiles) => (tiles.side / 4).pow(2),
+            _ => 256,
         }
     }
 
     /// The workgroup memory that it declares.
     pub fn shared_bytes(&self) -> usize {
         8 * match self {
-            Self::Map(program) => 64 * program.reductions().count(),
-            Self::Finish => 64,
-            Self::Fold | Self::Transfer | Self::SelfTest => 0,
-            Self::Assemble | Self::Update(_) => 1024 + 32,
-            Self::Eliminate => 1024,
-            Self::Forward => 512,
-            Self::Backward => 512 + 64,
+            Self::Jobs(kinds) => jobs::shared_reals(kinds),
+            Self::Transfer => 0,
+            Self::Small | Self::Assemble => 2040,
+            Self::Eliminate | Self::Update(_) => 1024 + 528,
+            Self::Forward | Self::SelfTest => 256,
+            Self::Backward => 512,
         }
+    }
+
+    pub fn products(&self) -> Products {
+        if let Self::Update(tiles) = self { tiles.products } else { Products::Real }
     }
 
     pub fn source(&self, environment: &Environment) -> String {
         const FRONT: &str = include_str!("shaders/front.wgsl");
+        const TEAMS: &str = include_str!("shaders/teams.wgsl");
+        const TERMS: &str = include_str!("shaders/terms.wgsl");
         const PIVOTS: &str = include_str!("shaders/pivots.wgsl");
         let body = match self {
-            Self::Map(program) => {
-                elementary::source(program, environment.precision) + &map::source(program, environment.precision)
-            }
-            Self::Finish => include_str!("shaders/finish.wgsl").into(),
-            Self::Fold => include_str!("shaders/fold.wgsl").into(),
+            Self::Jobs(kinds) => jobs::source(kinds, environment.precision),
             Self::Transfer => include_str!("shaders/transfer.wgsl").into(),
-            Self::Assemble => [FRONT, PIVOTS, include_str!("shaders/assemble.wgsl")].concat(),
+            Self::Small => [FRONT, TEAMS, TERMS, PIVOTS, include_str!("shaders/small.wgsl")].concat(),
+            Self::Assemble => [FRONT, TERMS, PIVOTS, include_str!("shaders/assemble.wgsl")].concat(),
             Self::Eliminate => [FRONT, include_str!("shaders/eliminate.wgsl")].concat(),
-            Self::Update(tile) => {
-                [&format!("const LANES = {}u;\n", tile / 4), FRONT, PIVOTS, include_str!("shaders/update.wgsl")]
-                    .concat()
+            Self::Update(Tiles { side, products, pages }) => {
+                let [panel, tile] =
+                    [pages.panel, pages.tile].map(|page| page.map_or("ANY_PAGE".into(), |page| format!("{page}u")));
+                let constants =
+                    format!("const LANES = {}u;\nconst PANEL_PAGE = {panel};\nconst TILE_PAGE = {tile};\n", side / 4);
+                [&constants, &products.source(), FRONT, PIVOTS, include_str!("shaders/update.wgsl")].concat()
             }
-            Self::Forward => [FRONT, include_str!("shaders/forward.wgsl")].concat(),
-            Self::Backward => [FRONT, include_str!("shaders/backward.wgsl")].concat(),
+            Self::Forward => [FRONT, TEAMS, include_str!("shaders/forward.wgsl")].concat(),
+            Self::Backward => [FRONT, TEAMS, include_str!("shaders/backward.wgsl")].concat(),
             Self::SelfTest => include_str!("shaders/self_test.wgsl").into(),
         };
         // A coherent access bypasses a cache, so only the shaders that pass values through the heap pay for it.
@@ -120,9 +170,9 @@ impl Environment {
             let _ = writeln!(source, "@group(0) @binding({binding}) {page};");
         }
         let accessors = [
-            ("load(at: u32) -> Real", "return reals", ";", reals),
-            ("store(at: u32, value: Real)", "reals", " = value;", reals),
-            ("word(at: u32) -> u32", "return words", ";", words),
+            ("load_in(page: u32, at: u32) -> Real", "return reals", ";", reals),
+            ("store_in(page: u32, at: u32, value: Real)", "reals", " = value;", reals),
+            ("word_in(page: u32, at: u32) -> u32", "return words", ";", words),
         ];
         for (signature, before, after, (pages, bits)) in accessors {
             let access = |page: usize| format!("{before}{page}[at - {}u]{after}", page << bits);
@@ -131,7 +181,7 @@ impl Environment {
                 1 => writeln!(source, "fn {signature} {{ {} }}", access(0)),
                 _ => writeln!(
                     source,
-                    "fn {signature} {{ switch at >> {bits}u {{ {cases}default: {{ {} }} }} }}",
+                    "fn {signature} {{ switch select(page, at >> {bits}u, page == ANY_PAGE) {{ {cases}default: {{ {} }} }} }}",
                     access(0)
                 ),
             };

@@ -27,6 +27,10 @@ pub(crate) fn of_node(node: Node) -> usize {
     }
 }
 
+pub(crate) fn is_elementary(node: Node) -> bool {
+    of_node(node) >= ELEMENTARY
+}
+
 /// The work of a kernel for one member.
 pub(crate) fn of_kernel(kernel: &Kernel) -> f64 {
     let program = kernel.program();
@@ -41,7 +45,7 @@ pub(crate) fn of_terms(terms: usize) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use pivotless_backend_api::{Precision, Program};
+    use pivotless_backend_api::Precision;
 
     use super::*;
 
@@ -50,7 +54,7 @@ mod tests {
         let unary = Unary::ALL.map(|operation| Node::Unary(operation, 0));
         for node in unary.into_iter().chain([Binary::Pow, Binary::Atan2].map(|operation| Node::Binary(operation, 0, 0)))
         {
-            let source = crate::elementary::source(&Program { nodes: vec![node], outputs: vec![] }, Precision::F64);
+            let source = crate::elementary::source([node].iter(), Precision::F64);
             let operations = source.lines().filter(|line| line.contains("let t") && !line.contains("lf)")).count();
             assert!(operations <= of_node(node), "{node:?} has {operations}");
         }

@@ -2,8 +2,8 @@
 
 use pivotless_backend_api::conformance::factors;
 use pivotless_backend_api::conformance::matrices::Symmetric;
-use pivotless_backend_api::{Device, Error, Result, conformance_suite};
-use pivotless_backend_wgpu::{Adapter, Options, WgpuDevice};
+use pivotless_backend_api::{Alarm, Device, Error, Refactor, Result, conformance_suite};
+use pivotless_backend_wgpu::{Adapter, Options, Products, WgpuDevice};
 use pivotless_sparse_ldl::Method;
 
 fn open(options: Options) -> WgpuDevice {
@@ -35,17 +35,56 @@ mod short_submissions {
 
     conformance_suite!(short(); kernels: reductions_of_any_length, batch_members_are_apart);
     conformance_suite!(short(); folds: batch_folds);
-    conformance_suite!(short(); factors: batch_with_a_nan);
+    conformance_suite!(short(); batches: batch_with_a_nan, many_small_members);
 
     #[test]
     fn no_dispatch_is_longer_than_a_submission() -> Result<()> {
         let device: &mut dyn Device = &mut short();
         let (vector, before) = (device.vector(100_000)?, device.counters().dispatches);
         device.map(vector.len, |k| k.store(vector, k.load(vector) + 1.0))?;
-        assert!(device.counters().dispatches - before >= 100_000 * 3 / 20_000);
         assert_eq!(device.download(vector)?, vec![1.0; vector.len]);
+        assert!(device.counters().dispatches - before >= 100_000 * 3 / 20_000);
         Ok(())
     }
+}
+
+/// Tiles in pairs of `f32` give about 46 bits, which is what the factor's epsilon must then tell.
+#[test]
+fn tiles_in_pairs_are_as_exact_as_they_say() -> Result<()> {
+    let device: &mut dyn Device = &mut open(Options { products: Some(Products::Pairs), ..Options::default() });
+    let (matrix, known) = (dense(400), vec![1.0; 400]);
+    let factor = device.factor(&matrix.analyze(Method::Amd), None)?;
+    let (values, floor, counts) = (device.vector_from(&matrix.values)?, device.vector(1)?.at(0), device.vector(3)?);
+    let x = device.vector_from(&matrix.multiply(&known))?;
+    device.refactor(factor, Refactor::new(values, floor, counts))?;
+    device.solve(factor, x)?;
+    let error = device.download(x)?.iter().fold(0.0, |error: f64, value| error.max((value - 1.0).abs()));
+    let epsilon = device.factor_stats(factor)?.epsilon;
+    assert!(epsilon > f64::EPSILON && epsilon < 1e-13 && error <= 100.0 * epsilon, "{error:e} with {epsilon:e}");
+    Ok(())
+}
+
+fn dense(size: usize) -> Symmetric {
+    Symmetric::dominant(&vec![true; size], (0..size).flat_map(|i| (0..i).map(move |j| (i, j))), 0)
+}
+
+#[test]
+fn an_alarm_stops_a_factorization_between_submissions() -> Result<()> {
+    let device: &mut dyn Device = &mut open(Options { max_work: 1e6, ..Options::default() });
+    let matrix = dense(600);
+    let factor = device.factor(&matrix.analyze(Method::Amd), None)?;
+    let (values, floor, counts) = (device.vector_from(&matrix.values)?, device.vector(1)?.at(0), device.vector(3)?);
+    let mut dispatches = |alarm: Alarm| {
+        let before = device.counters().dispatches;
+        device.set_alarm(&alarm);
+        let outcome = device.refactor(factor, Refactor::new(values, floor, counts));
+        (outcome.and_then(|()| device.download(counts)), device.counters().dispatches - before)
+    };
+    let (stopped, few) = dispatches(Alarm { deadline: Some(std::time::Instant::now()), interrupt: None });
+    let (finished, all) = dispatches(Alarm::default());
+    assert!(matches!(stopped, Err(Error::Stopped)) && 4 * few < all, "{stopped:?} after {few} of {all}");
+    assert_eq!(finished?, [600.0, 0.0, 0.0]);
+    Ok(())
 }
 
 #[test]

@@ -8,6 +8,7 @@
 //!
 //! A chain is a workgroup's waits in a row, or its flops at the rate of one compute unit if that takes longer.
 
+use pivotless_backend_wgpu::Products;
 use pivotless_backend_wgpu::record::{Effort, Event, Launch};
 
 const MICROSECOND: f64 = 1e-6;
@@ -24,11 +25,15 @@ const WAIT: f64 = 50.0 * MICROSECOND;
 const BUS_BYTES_A_SECOND: f64 = 1.2e10;
 /// The share of its peak rate that a shader reaches.
 const EFFICIENCY: f64 = 0.8;
+/// The instructions of a multiply-add in the tile loop, in plain `f32` and in pairs. tests/shaders counts them.
+const SINGLE_INSTRUCTIONS: f64 = 2.0;
+const PAIR_INSTRUCTIONS: f64 = 25.0;
 
 pub struct Card {
     pub name: &'static str,
-    /// Its peak flops a second in `f64`.
+    /// Its peak flops a second in `f64`, and in `f32`.
     flop_rate: f64,
+    single_rate: f64,
     bandwidth: f64,
     /// Its compute units, and what each can hold.
     units: usize,
@@ -42,6 +47,7 @@ pub const CARDS: [Card; 2] = [
     Card {
         name: "consumer",
         flop_rate: 0.5e12,
+        single_rate: 8e12,
         bandwidth: 220e9,
         units: 28,
         threads: 1024,
@@ -51,6 +57,7 @@ pub const CARDS: [Card; 2] = [
     Card {
         name: "datacentre",
         flop_rate: 9.7e12,
+        single_rate: 19.5e12,
         bandwidth: 1555e9,
         units: 108,
         threads: 2048,
@@ -82,7 +89,12 @@ impl Card {
     }
 
     pub fn bounds(&self, launch: &Launch) -> Bounds {
-        let rate = EFFICIENCY * self.flop_rate;
+        let peak = match launch.products {
+            Products::Real => self.flop_rate,
+            Products::Pairs => self.single_rate / PAIR_INSTRUCTIONS,
+            Products::Single => self.single_rate / SINGLE_INSTRUCTIONS,
+        };
+        let rate = EFFICIENCY * peak;
         let chain = |effort: Effort| waits(effort).max(effort.flops as f64 * self.units as f64 / rate);
         let held = (self.threads / launch.threads).min(self.shared_bytes / launch.shared_bytes.max(1));
         let slots = self.units * held.min(self.workgroups);

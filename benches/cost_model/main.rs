@@ -3,7 +3,8 @@
 //! `cargo bench --bench cost_model -- [--dispatches] [WORKLOAD ...]`
 //!
 //! A workload is `front:ROWS` for one dense front, `grid:SIDE` for the built-in power grid, or a MATPOWER file. A grid
-//! may be preceded by `MEMBERSx` for a batch, as in `1000xcase118.m`. `--dispatches` lists each dispatch's bounds.
+//! may be preceded by `MEMBERSx` for a batch, as in `1000xcase118.m`. `--dispatches` lists the bounds of each
+//! dispatch of an iteration.
 
 mod card;
 mod mirror;
@@ -49,7 +50,8 @@ fn main() -> Outcome<()> {
         let schedule = record(workload).map_err(|error| format!("{workload}: {error}"))?;
         CARDS.iter().for_each(|card| println!("| {workload} | {} | {} |", card.name, figures(card, &schedule)));
         if flags.iter().any(|flag| flag == "--dispatches") {
-            list(&CARDS[0], &[schedule.refactor, schedule.solve].concat());
+            let iteration = schedule.runs.as_ref().and_then(|[_, long]| last_iteration(long));
+            list(&CARDS[0], iteration.unwrap_or(&[schedule.refactor, schedule.solve].concat()));
         }
     }
     Ok(())
@@ -75,9 +77,9 @@ fn of_front(rows: u32) -> Outcome<Schedule> {
     let mut device = mirror::dry_run()?;
     let (factor, values) = (device.factor(&symbolic, None)?, device.vector(symbolic.pattern().entries())?);
     let (floor, counts, x) = (device.vector(1)?.at(0), device.vector(3)?, device.vector(symbolic.size())?);
-    device.take_events();
-    let refactor = device.refactor(factor, Refactor { values, floor, counts }).map(|()| device.take_events())?;
-    let solve = device.solve(factor, x).map(|()| device.take_events())?;
+    device.take_events()?;
+    let refactor = device.refactor(factor, Refactor::new(values, floor, counts)).and_then(|()| device.take_events())?;
+    let solve = device.solve(factor, x).and_then(|()| device.take_events())?;
     Ok(Schedule { refactor, solve, runs: None })
 }
 
@@ -86,7 +88,7 @@ fn of_batch(program: &NonlinearProgram, members: usize) -> Outcome<Schedule> {
     let mut run = |max_iterations| -> Outcome<Vec<Event>> {
         let settings = Settings { max_iterations, ..settings.clone() };
         nonlinear::solve(&mut mirror, program, &instances, &settings, &mut |_| ControlFlow::Continue(()))?;
-        Ok(mirror.take_events())
+        Ok(mirror.take_events()?)
     };
     // The first run also makes the buffers that the others find ready.
     run(ITERATIONS[1])?;
@@ -114,9 +116,24 @@ fn figures(card: &Card, schedule: &Schedule) -> String {
     cells.join(" | ")
 }
 
+/// The events from the start of the last factorization but one to that of the last.
+fn last_iteration(events: &[Event]) -> Option<&[Event]> {
+    let launches = events.iter().enumerate().filter_map(|(at, event)| match event {
+        Event::Launch(launch) => Some((at, launch.shader)),
+        _ => None,
+    });
+    let launches: Vec<(usize, &str)> = launches.collect();
+    let mut starts = launches.windows(2).rev().filter(|pair| pair[0].1 != "small" && pair[1].1 == "small");
+    let (end, start) = (starts.next()?[1].0, starts.next()?[1].0);
+    Some(&events[start..end])
+}
+
 fn list(card: &Card, events: &[Event]) {
     println!("{:>10} {:>10} {:>10} {:>10} {:>11}", "shader", "workgroups", "longest µs", "summed µs", "roofline µs");
     for event in events {
+        if *event == Event::Wait {
+            println!("{:>10}", "wait");
+        }
         let Event::Launch(launch) = event else { continue };
         let (bounds, count) = (card.bounds(launch), launch.workgroups.iter().map(|groups| groups.count).sum::<usize>());
         let [longest, summed, roofline] = [bounds.longest, bounds.summed, bounds.roofline].map(|time| 1e6 * time);

@@ -1,6 +1,7 @@
 //! A device that computes on the CPU, and makes each call on a dry run of the WGSL backend too.
 //!
 //! So the method takes its real path, at the CPU's speed, while the backend records the schedule that it would run.
+//! The members of a batch must be equal, since the CPU computes only the first.
 
 use std::sync::Arc;
 
@@ -35,9 +36,9 @@ impl Mirror {
     }
 
     /// All events since the last call.
-    pub fn take_events(&mut self) -> Vec<Event> {
-        self.events.extend(self.gpu.take_events());
-        std::mem::take(&mut self.events)
+    pub fn take_events(&mut self) -> Result<Vec<Event>> {
+        self.events.extend(self.gpu.take_events()?);
+        Ok(std::mem::take(&mut self.events))
     }
 
     /// Both devices number their allocations in order, so one handle serves both.
@@ -46,9 +47,9 @@ impl Mirror {
     }
 
     fn events_of(&mut self, call: impl Fn(&mut dyn Device) -> Result<()>) -> Result<Vec<Event>> {
-        self.events.extend(self.gpu.take_events());
+        self.events.extend(self.gpu.take_events()?);
         self.both(call)?;
-        let own = self.gpu.take_events();
+        let own = self.gpu.take_events()?;
         self.events.extend(own.iter().cloned());
         Ok(own)
     }
@@ -64,19 +65,23 @@ impl Device for Mirror {
     }
 
     fn reset(&mut self, members: usize) -> Result<()> {
-        self.both(|device| device.reset(members))
+        self.gpu.reset(members).and_then(|()| self.cpu.reset(1))
     }
 
     fn active(&self) -> &[bool] {
-        self.cpu.active()
+        self.gpu.active()
     }
 
     fn set_active(&mut self, active: &[bool]) -> Result<()> {
-        self.both(|device| device.set_active(active))
+        self.gpu.set_active(active).and_then(|()| self.cpu.set_active(&active[..1]))
     }
 
     fn vector(&mut self, len: usize) -> Result<Vector> {
         self.both(|device| device.vector(len))
+    }
+
+    fn constants(&mut self, values: &[f64]) -> Result<Vector> {
+        self.both(|device| device.constants(values))
     }
 
     fn indices(&mut self, positions: &[u32]) -> Result<Indices> {
@@ -97,11 +102,16 @@ impl Device for Mirror {
     }
 
     fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
-        self.both(|device| device.upload(vector, values))
+        self.gpu.upload(vector, values).and_then(|()| self.cpu.upload(vector, &values[..vector.len]))
     }
 
     fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
-        self.both(|device| device.download(vector))
+        self.download_all(&[vector]).map(|values| values.concat())
+    }
+
+    fn download_all(&mut self, vectors: &[Vector]) -> Result<Vec<Vec<f64>>> {
+        let (values, members) = (self.both(|device| device.download_all(vectors))?, self.active().len());
+        Ok(values.iter().map(|values| values.repeat(members)).collect())
     }
 
     fn run(&mut self, kernel: &Kernel) -> Result<()> {

@@ -105,9 +105,7 @@ fn time_ours(matrix: &Symmetric, symbolic: &Arc<Symbolic>, threads: &Threads) ->
     let (values, scalars, x) =
         (device.vector_from(&matrix.values)?, device.vector(4)?, device.vector(symbolic.size())?);
     let (factor, ones) = (device.factor(symbolic, None)?, vec![1.0; x.len]);
-    let refactor = fastest(|| {
-        Ok(device.refactor(factor, Refactor { values, floor: scalars.at(0), counts: scalars.slice(1..4) })?)
-    })?;
+    let refactor = fastest(|| Ok(device.refactor(factor, Refactor::new(values, scalars.at(0), scalars.slice(1..4)))?))?;
     let solve = fastest(|| Ok(device.upload(x, &ones).and_then(|()| device.solve(factor, x))?))?;
     verify(matrix, &device.download(x)?).map(|()| [refactor, solve])
 }

@@ -23,8 +23,20 @@ pub struct Timing {
     pub time_limit: f64,
     /// The problem's size, where it is told.
     pub nonzeros: Option<u64>,
+    /// The objective that it reached, where that is told.
+    pub objective: Option<f64>,
 }
 
+impl Timing {
+    /// Whether its status is a verdict or a usual word for a miss.
+    pub fn has_known_status(&self) -> bool {
+        let status = self.status.replace([' ', '-'], "_");
+        VERDICTS.contains(&status.as_str()) || MISSES.split(' ').any(|miss| miss == status)
+    }
+}
+
+const VERDICTS: [&str; 3] = ["optimal", "infeasible", "unbounded"];
+const MISSES: &str = "acceptable crashed error failed interrupted iteration_limit numerical_error out_of_memory time_limit timeout wrong";
 const REQUIRED: [&str; 6] = ["solver", "problem", "tolerance", "status", "seconds", "time_limit"];
 
 /// Reads a table whose cells are parted by commas, semicolons or tabs. Lines above its header are passed over.
@@ -78,10 +90,13 @@ fn timing<'a>(cell: impl Fn(&str) -> &'a str) -> Result<Timing, String> {
     let required = |name: &str| number(name)?.ok_or_else(|| empty(name));
     let status = text("status")?.to_lowercase();
     let status = if status == "solved" { "optimal".into() } else { status };
-    let is_solved = ["optimal", "infeasible", "unbounded"].contains(&status.as_str());
-    let count =
-        |word: &str| word.parse().map_err(|_| format!("in nonzeros, {} is not a plain whole number", quote(word)));
-    let nonzeros = Some(cell("nonzeros")).filter(|word| !word.is_empty()).map(count);
+    let is_solved = VERDICTS.contains(&status.as_str());
+    // A column with an empty cell is saved with decimal points by some tools.
+    let nonzeros = number("nonzeros")?;
+    if nonzeros.is_some_and(|count| count.fract() != 0.0) {
+        return Err(format!("in nonzeros, {} is not a whole number", quote(cell("nonzeros"))));
+    }
+    let objective = Some(cell("objective")).filter(|word| status == "optimal" && !word.is_empty()).map(parse_finite);
     Ok(Timing {
         solver: text("solver")?,
         machine: cell("machine").into(),
@@ -90,6 +105,7 @@ fn timing<'a>(cell: impl Fn(&str) -> &'a str) -> Result<Timing, String> {
         seconds: if is_solved { Some(required("seconds")?) } else { number("seconds").unwrap_or(None) },
         status,
         time_limit: required("time_limit")?,
-        nonzeros: nonzeros.transpose()?,
+        nonzeros: nonzeros.map(|count| count as u64),
+        objective: objective.transpose().map_err(|cause| format!("in objective, {cause}"))?,
     })
 }

@@ -20,14 +20,9 @@ pub(crate) struct Bounds {
 }
 
 impl Bounds {
-    pub fn new(device: &mut dyn Device, columns: usize) -> Result<Self> {
-        let [values, present] = device.vectors(2 * columns)?;
-        Ok(Self { values, present, unfixed: device.vector(columns)? })
-    }
-
-    /// Uploads each member's sides. Returns how many are present in each. One too far for the device's range is left
+    /// Stores each member's sides. Also returns how many are present in each. One too far for the device's range is left
     /// out, and only the final test sees it.
-    pub fn load<S>(&self, device: &mut dyn Device, members: impl Iterator<Item = S>) -> Result<Vec<usize>>
+    pub fn new<S>(device: &mut dyn Device, members: impl Iterator<Item = S>) -> Result<(Self, Vec<usize>)>
     where
         S: Iterator<Item = (f64, f64)> + Clone,
     {
@@ -44,10 +39,11 @@ impl Bounds {
             unfixed.extend(sides.map(|(lower, upper)| f64::from(lower != upper)));
             counts.push(present[before..].iter().filter(|&&flag| flag > 0.0).count());
         }
-        device.upload(self.values, &values)?;
-        device.upload(self.present, &present)?;
-        device.upload(self.unfixed, &unfixed)?;
-        Ok(counts)
+        // The members of most batches have the same kinds of bounds, which nearly every kernel reads.
+        let first = &present[..present.len() / counts.len()];
+        let is_common = present.chunks(first.len().max(1)).all(|own| own == first);
+        let present = if is_common { device.constants(first) } else { device.vector_from(&present) }?;
+        Ok((Self { values: device.vector_from(&values)?, present, unfixed: device.vector_from(&unfixed)? }, counts))
     }
 
     /// `v − l` and `u − v`, whether the sides are present or not.

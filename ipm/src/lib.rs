@@ -36,7 +36,7 @@ mod settings;
 pub mod symmetric;
 
 pub use error::{Error, Result};
-pub use kkt::{Analyses, Form};
+pub use kkt::{Analyses, FactorPrecision, Form};
 pub use outcome::{Answer, Candidate, Doubt, Limit, Outcome, Run};
 pub use report::{FactorReport, Monitor, Progress, Statistics};
 pub use settings::Settings;

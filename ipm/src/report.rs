@@ -51,6 +51,8 @@ pub struct Statistics {
     pub orderings: usize,
     /// The number of refactorizations.
     pub factorizations: usize,
+    /// How many of them were in `f32`.
+    pub single_factorizations: usize,
     /// The number of solves with the factor.
     pub solves: usize,
     /// Seconds to choose the form, order it and build the maps.

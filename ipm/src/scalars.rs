@@ -26,7 +26,12 @@ macro_rules! scalars {
                 &self,
                 device: &mut dyn pivotless_backend_api::Device,
             ) -> pivotless_backend_api::Result<Vec<$type>> {
-                Ok(device.read(self.vector())?.into_iter().map(|[$($name),*]| $type { $($name),* }).collect())
+                Ok(Self::parse(&device.download(self.vector())?))
+            }
+
+            /// Each member's values, from a download of [`vector`](Self::vector).
+            pub fn parse(values: &[f64]) -> Vec<$type> {
+                values.as_chunks().0.iter().map(|&[$($name),*]| $type { $($name),* }).collect()
             }
 
             /// Takes each member's values.

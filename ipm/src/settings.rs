@@ -6,7 +6,7 @@ use pivotless_backend_api::Alarm;
 use pivotless_model::Assessment;
 use pivotless_sparse_ldl::Method;
 
-use crate::{Analyses, Form, Limit};
+use crate::{Analyses, FactorPrecision, Form, Limit};
 
 /// The default acceptable tolerance over the tolerance, as in Ipopt.
 const ACCEPTABLE_FACTOR: f64 = 100.0;
@@ -30,6 +30,8 @@ pub struct Settings {
     pub form: Option<Form>,
     /// The ordering method.
     pub ordering: Method,
+    /// The arithmetic of the factorizations.
+    pub factor_precision: FactorPrecision,
     /// Where analyses are kept for later runs.
     pub analyses: Arc<Analyses>,
     /// For the nonlinear method: a first barrier parameter, which then only falls.
@@ -54,6 +56,7 @@ impl Default for Settings {
             alarm: Alarm::default(),
             form: None,
             ordering: Method::Auto,
+            factor_precision: FactorPrecision::Auto,
             analyses: Arc::default(),
             monotone_barrier: None,
             bound_push: None,

@@ -19,6 +19,7 @@ class Options(TypedDict, total=False):
     backend: Literal["auto", "cpu", "wgpu", "cuda"] | None
     device: int | str | None
     precision: Literal["auto", "f64", "f32x2"] | None
+    factor_precision: Literal["auto", "full", "mixed"] | None
     kkt: Literal["auto", "full", "augmented", "primal", "dual"] | None
     ordering: Literal["auto", "metis", "amd"] | None
     tol: float | None

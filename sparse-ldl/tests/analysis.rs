@@ -92,7 +92,9 @@ proptest! {
     fn a_schedule_respects_the_tree_and_shares_no_live_memory(pattern in patterns()) {
         let forest = Forest::new(&analyze(&pattern, Method::Amd, vec![]).unwrap(), 3, 12);
         let cost = |front: usize| Some(forest.fronts[front].size).filter(|&size| size <= 20);
-        let stages = stages(&forest, Budget { subtree: 30, chain: 60 }, cost);
+        // Children come before their parents, so the first fronts can be scheduled on their own.
+        let part = |is_early: bool| stages(&forest, Budget { subtree: 30, chain: 60 }, |front| (front < 5) == is_early, cost);
+        let stages = [part(true), part(false)].concat();
         // When each front runs: its dispatch, its task, and its turn.
         let mut slot = vec![None; forest.fronts.len()];
         for (index, stage) in stages.iter().enumerate() {

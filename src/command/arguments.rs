@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::bench::Bench;
-use crate::settings::by_name::{self, BACKENDS, FORMS, ORDERINGS, PRECISIONS};
+use crate::settings::by_name::{self, BACKENDS, FACTOR_PRECISIONS, FORMS, ORDERINGS, PRECISIONS};
 use crate::{Error, Settings};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser};
@@ -64,6 +64,12 @@ pub struct Options {
     /// The arithmetic on the device.
     #[arg(long, default_value = "auto", value_parser = names(&PRECISIONS))]
     precision: String,
+    /// The arithmetic of the factorizations. With mixed, wide fronts are in f32 until that stops paying.
+    #[arg(long, default_value = "auto", value_parser = names(&FACTOR_PRECISIONS))]
+    factor_precision: String,
+    /// Adds each shader's time to the JSON, for `pivotless bench`.
+    #[arg(long, hide = true)]
+    time_shaders: bool,
     /// What is eliminated from the KKT system before it is factored.
     #[arg(long, default_value = "auto", value_parser = names(&FORMS))]
     kkt: String,
@@ -104,11 +110,13 @@ pub fn seconds(text: &str) -> Result<Duration, &'static str> {
 
 impl Options {
     pub fn settings(&self) -> Result<Settings, Error> {
-        let mut settings = Settings { presolve: !self.no_presolve, ..Settings::default() };
+        let mut settings =
+            Settings { presolve: !self.no_presolve, times_shaders: self.time_shaders, ..Settings::default() };
         let given = [
             ("backend", Some(&self.backend)),
             ("device", self.device.as_ref()),
             ("precision", Some(&self.precision)),
+            ("factor_precision", Some(&self.factor_precision)),
             ("kkt", Some(&self.kkt)),
             ("ordering", Some(&self.ordering)),
             ("tol", Some(&self.tol)),

@@ -71,7 +71,7 @@ pub fn json(problem: &Problem, solution: &Solution, read_seconds: f64) -> Value 
     let Solution { residuals, report, .. } = solution;
     let mut seconds = json!(report.seconds);
     seconds["read"] = (read_seconds - report.seconds.modelling).into();
-    json!({
+    let mut result = json!({
         "status": solution.status.name(),
         "objective": solution.objective,
         "iterations": solution.iterations,
@@ -86,5 +86,7 @@ pub fn json(problem: &Problem, solution: &Solution, read_seconds: f64) -> Value 
         "factor": report.factor,
         "counters": report.counters,
         "attempts": report.attempts,
-    })
+    });
+    report.shaders.iter().for_each(|&(shader, seconds)| result["shaders"][shader] = seconds.into());
+    result
 }

@@ -8,9 +8,6 @@ use super::entry::{DeviceEntry, Kind, Which};
 use super::opened::Opened;
 use crate::settings::{Backend, Settings};
 
-/// The compute capabilities whose `f64` runs at half the `f32` rate: those of the P100, V100, A100, H100 and B200.
-const FAST_F64: [u32; 5] = [60, 70, 80, 90, 100];
-
 pub(super) fn list() -> Vec<DeviceEntry> {
     let cards = cards().unwrap_or_default();
     let is_usable = !cards.is_empty() && parts().iter().all(|(_, outcome)| outcome.is_ok());
@@ -23,7 +20,7 @@ pub(super) fn list() -> Vec<DeviceEntry> {
         memory: Some(card.bytes as u64),
         precision: is_usable.then_some("f64"),
         gpu: true,
-        kind: if FAST_F64.contains(&card.capability) { Kind::Datacentre } else { Kind::Consumer },
+        kind: if card.has_fast_f64() { Kind::Datacentre } else { Kind::Consumer },
         name: card.name,
     };
     cards.into_iter().enumerate().map(entry).collect()

@@ -4,14 +4,13 @@
 //! iteration = members × (flops / rate + entries × entry time + member time) + height × pivot time + fixed time
 //! ```
 //!
-//! Where a backend takes the members one at a time, each pays the last two terms. The CPU's figures are at the fast
+//! The CPU's figures are at the fast
 //! end of those measured on whole solves, so that a doubt favours the CPU. No GPU's were measured: they follow from
 //! vendors' rates and from the dispatches that the backends make, and may be off by a factor of two.
 
 use pivotless_sparse_ldl::Cost;
 
 use super::entry::{DeviceEntry, Kind};
-use crate::settings::Backend;
 
 /// A solve takes about this many iterations.
 const ITERATIONS: f64 = 40.0;
@@ -43,23 +42,12 @@ pub(super) struct Speed {
     fixed: f64,
     /// What each member adds in transfers.
     member: f64,
-    /// Whether the members' chains of pivots run one after the other.
-    has_serial_members: bool,
     /// To load the driver and compile the kernels.
     pub start: f64,
 }
 
-const CORE: Speed =
-    Speed { flop_rate: 3e10, entry: 2e-8, pivot: 0.0, fixed: 0.0, member: 1e-4, has_serial_members: false, start: 0.0 };
-const CONSUMER: Speed = Speed {
-    flop_rate: 4e11,
-    entry: 3e-9,
-    pivot: 2e-5,
-    fixed: 3e-3,
-    member: 5e-5,
-    has_serial_members: false,
-    start: 1.0,
-};
+const CORE: Speed = Speed { flop_rate: 3e10, entry: 2e-8, pivot: 0.0, fixed: 0.0, member: 1e-4, start: 0.0 };
+const CONSUMER: Speed = Speed { flop_rate: 4e11, entry: 3e-9, pivot: 2e-5, fixed: 3e-3, member: 5e-5, start: 1.0 };
 const INTEGRATED: Speed = Speed { flop_rate: 2e10, entry: 1e-8, ..CONSUMER };
 pub(super) const DATACENTRE: Speed = Speed { flop_rate: 5e12, entry: 5e-10, pivot: 5e-6, fixed: 1e-3, ..CONSUMER };
 /// In pairs of `f32`, on a consumer card and on an integrated GPU.
@@ -77,23 +65,21 @@ impl Speed {
     /// `None` unless it is a real GPU that can be used.
     pub fn of_gpu(entry: &DeviceEntry) -> Option<Self> {
         let has_f64 = entry.precision? == "f64";
-        let speed = match entry.kind {
+        Some(match entry.kind {
             Kind::Host => return None,
             Kind::Integrated if has_f64 => INTEGRATED,
             Kind::Integrated => Self { flop_rate: INTEGRATED_PAIR_RATE, ..INTEGRATED },
             Kind::Consumer if has_f64 => CONSUMER,
             Kind::Consumer => Self { flop_rate: CONSUMER_PAIR_RATE, ..CONSUMER },
             Kind::Datacentre => DATACENTRE,
-        };
-        // cuDSS is given one member at a time.
-        Some(Self { has_serial_members: entry.backend == Backend::Cuda, ..speed })
+        })
     }
 
     pub fn iteration_seconds(&self, work: &Workload) -> f64 {
         let members = work.members as f64;
         let latency = work.height * self.pivot + self.fixed;
         let each = work.flops / self.flop_rate + work.entries * self.entry + self.member;
-        members * each + if self.has_serial_members { members * latency } else { latency }
+        members * each + latency
     }
 
     /// Without [`start`](Self::start).

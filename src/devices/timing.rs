@@ -47,7 +47,7 @@ pub(crate) fn time(device: &mut dyn Device, symbolic: &Arc<Symbolic>, period: Du
         }
         Result::Ok(times.into_iter().fold(f64::INFINITY, f64::min))
     };
-    let refactor = fastest(&|device| device.refactor(factor, Refactor { values, floor, counts }))?;
+    let refactor = fastest(&|device| device.refactor(factor, Refactor::new(values, floor, counts)))?;
     let solve = fastest(&|device| device.map(x.len, |k| k.store(x, 1.0)).and_then(|()| device.solve(factor, x)))?;
     Ok(Timing { refactor, solve, is_right: device.download(x)?.iter().all(|value| (value - 1.0).abs() <= MAX_ERROR) })
 }

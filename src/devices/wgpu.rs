@@ -40,6 +40,7 @@ pub(super) fn open(which: Which, settings: &Settings) -> Result<Opened> {
             adapters().into_iter().nth(index).ok_or_else(|| Error::Lost("its adapter is no longer listed".into()))?
         }
     };
-    let options = Options { precision, max_bytes: settings.memory_limit.unwrap_or(u64::MAX), ..Options::default() };
+    let max_bytes = settings.memory_limit.unwrap_or(u64::MAX);
+    let options = Options { precision, max_bytes, timed: settings.times_shaders, ..Options::default() };
     WgpuDevice::open(&adapter, options).map(Opened::new)
 }

@@ -52,6 +52,7 @@ pub(super) fn solve(
     for Ledger { report, .. } in batch.iter_mut().map(|ledger| &mut **ledger) {
         report.set_device(device.info());
         report.add_work(before, device.counters());
+        report.shaders = device.shader_seconds();
         report.seconds.presolve += postsolve_seconds.get();
         run.iter().for_each(|run| report.add_run(&run.statistics));
     }

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 use std::time::Duration;
 
-use pivotless_ipm::Form;
+use pivotless_ipm::{FactorPrecision, Form};
 use pivotless_sparse_ldl::Method as Ordering;
 
 use super::{Backend, Precision, Settings};
@@ -13,6 +13,8 @@ pub const BACKENDS: [(&str, Backend); 4] =
     [("auto", Backend::Auto), ("cpu", Backend::Cpu), ("wgpu", Backend::Wgpu), ("cuda", Backend::Cuda)];
 pub const PRECISIONS: [(&str, Precision); 3] =
     [("auto", Precision::Auto), ("f64", Precision::F64), ("f32x2", Precision::F32x2)];
+pub const FACTOR_PRECISIONS: [(&str, FactorPrecision); 3] =
+    [("auto", FactorPrecision::Auto), ("full", FactorPrecision::Full), ("mixed", FactorPrecision::Mixed)];
 pub const FORMS: [(&str, Option<Form>); 5] = [
     ("auto", None),
     ("full", Some(Form::Full)),
@@ -27,10 +29,13 @@ pub const SWITCHES: [(&str, bool); 4] = [("yes", true), ("no", false), ("1", tru
 /// Sets a field from a text, or gives `None` if that is no value for it.
 type Setter = fn(&mut Settings, &str) -> Option<()>;
 
-const OPTIONS: [(&str, Setter); 15] = [
+const OPTIONS: [(&str, Setter); 16] = [
     ("backend", |settings, text| one_of(&BACKENDS, text).map(|value| settings.backend = value)),
     ("device", |settings, text| text.parse().ok().map(|value| settings.device = Some(value))),
     ("precision", |settings, text| one_of(&PRECISIONS, text).map(|value| settings.precision = value)),
+    ("factor_precision", |settings, text| {
+        one_of(&FACTOR_PRECISIONS, text).map(|value| settings.factor_precision = value)
+    }),
     ("kkt", |settings, text| one_of(&FORMS, text).map(|value| settings.kkt = value)),
     ("ordering", |settings, text| one_of(&ORDERINGS, text).map(|value| settings.ordering = value)),
     ("tol", |settings, text| number(text).map(|value| settings.tolerance = value)),

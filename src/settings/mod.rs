@@ -8,7 +8,7 @@ use std::sync::atomic::{self, AtomicBool};
 use std::time::{Duration, Instant};
 
 use pivotless_backend_api::Alarm;
-use pivotless_ipm::Form;
+use pivotless_ipm::{FactorPrecision, Form};
 use pivotless_sparse_ldl::Method as Ordering;
 
 use crate::error::Error;
@@ -80,6 +80,8 @@ pub struct Settings {
     pub device: Option<String>,
     /// The arithmetic on the device.
     pub precision: Precision,
+    /// The arithmetic of the factorizations.
+    pub factor_precision: FactorPrecision,
     /// The KKT form, or `None` for the cheapest.
     pub kkt: Option<Form>,
     /// The fill-reducing ordering.
@@ -109,6 +111,8 @@ pub struct Settings {
     pub bound_push: Option<f64>,
     /// For the nonlinear method: the least dual of each bound in a warm start.
     pub multiplier_push: Option<f64>,
+    /// Whether the wgpu backend times its shaders, for `pivotless bench`.
+    pub(crate) times_shaders: bool,
 }
 
 impl Default for Settings {
@@ -118,6 +122,7 @@ impl Default for Settings {
             backend: Backend::Auto,
             device: None,
             precision: Precision::Auto,
+            factor_precision: method.factor_precision,
             kkt: method.form,
             ordering: method.ordering,
             tolerance: method.tolerance,
@@ -132,6 +137,7 @@ impl Default for Settings {
             monotone_barrier: None,
             bound_push: None,
             multiplier_push: None,
+            times_shaders: false,
         }
     }
 }
@@ -176,6 +182,7 @@ impl Settings {
                 deadline: self.time_limit.and_then(|limit| start.checked_add(limit)),
                 interrupt: self.interrupt.as_ref().map(|interrupt| interrupt.0.clone()),
             },
+            factor_precision: self.factor_precision,
             form: self.kkt,
             ordering: self.ordering,
             acceptable: self.acceptable_tolerance,

@@ -28,6 +28,8 @@ pub struct Report {
     pub attempts: Vec<Attempt>,
     /// The row that the point violates most, if it violates any.
     pub violation: Option<Violation>,
+    /// Each kind of shader's seconds since the device was opened, if it times them.
+    pub(crate) shaders: Vec<(&'static str, f64)>,
 }
 
 /// Wall-clock seconds by phase. A GPU works while the host goes on, so its time falls to the phase that waits for it.
@@ -68,6 +70,8 @@ pub struct Factorization {
     pub orderings: usize,
     /// The number of refactorizations.
     pub count: usize,
+    /// How many of them were in `f32`.
+    pub f32_count: usize,
     /// The number of solves.
     pub solves: usize,
     /// The dispatches of one refactorization.
@@ -117,6 +121,7 @@ impl Report {
         }
         total.orderings += run.orderings;
         total.count += run.factorizations;
+        total.f32_count += run.single_factorizations;
         total.solves += run.solves;
         seconds.analyze += run.analyze_seconds;
         seconds.derivatives += run.derivative_seconds;

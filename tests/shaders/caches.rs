@@ -14,7 +14,8 @@ fn loads(assembly: &str) -> impl Iterator<Item = &str> {
 }
 
 fn passes_values_through_the_heap(shader: &Shader) -> bool {
-    ["assemble", "update", "forward", "backward", "self_test"].contains(&shader.label)
+    shader.label.starts_with("update")
+        || ["small", "assemble", "forward", "backward", "self_test"].contains(&shader.label)
 }
 
 fn without_coherence(shader: &Shader) -> Shader {

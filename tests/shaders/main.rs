@@ -5,6 +5,7 @@ mod caches;
 mod directx;
 mod export;
 mod radv;
+mod tiles;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
@@ -15,7 +16,7 @@ use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use pivotless_backend_api::conformance::factors;
 use pivotless_backend_api::conformance::matrices::Symmetric;
 use pivotless_backend_api::{Binary, Device, Precision, Unary};
-use pivotless_backend_wgpu::{Adapter, Coherence, Options, WgpuDevice};
+use pivotless_backend_wgpu::{Adapter, Coherence, Options, Products, WgpuDevice};
 use pivotless_formats::{matpower, mps};
 use pivotless_ipm::convex::{self, Start, Task};
 use pivotless_ipm::{Outcome, Settings, nonlinear};
@@ -35,19 +36,24 @@ static SHADERS: LazyLock<Vec<Shader>> = LazyLock::new(|| {
     for precision in [Precision::F64, Precision::F32X2] {
         // The solver's constants follow the precision, so each has a run of its own.
         let options = Options { precision: Some(precision), ..Options::default() };
-        let mut device = WgpuDevice::open(&Adapter::best(Some(precision)).unwrap(), options).unwrap();
+        let open = |options| WgpuDevice::open(&Adapter::best(Some(precision)).unwrap(), options).unwrap();
+        let (mut device, mut in_pairs) = (open(options), open(Options { products: Some(Products::Pairs), ..options }));
         run_everything(&mut device);
+        factors::single_precision(&mut in_pairs).unwrap();
+        let mut sources = |coherence| {
+            let pairs = in_pairs.shaders(precision, coherence).into_iter();
+            let pairs = pairs.filter(|&(label, _)| label == "update_pairs" && precision == Precision::F64);
+            device.shaders(precision, coherence).into_iter().chain(pairs)
+        };
         let capabilities = if precision == Precision::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
         let capabilities = capabilities | Capabilities::MEMORY_DECORATION_COHERENT;
-        let standard = device.shaders(precision, Coherence::Implied);
-        for ((label, source), (_, standard)) in device.shaders(precision, Coherence::Declared).into_iter().zip(standard)
-        {
+        for ((label, source), (_, standard)) in sources(Coherence::Declared).zip(sources(Coherence::Implied)) {
             let module = naga::front::wgsl::parse_str(&source).unwrap();
             let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module).unwrap();
             shaders.push(Shader { label, precision, standard, module, info });
         }
     }
-    assert_eq!(shaders.iter().map(|shader| shader.label).collect::<BTreeSet<_>>().len(), 10, "each kind of shader");
+    assert_eq!(shaders.iter().map(|shader| shader.label).collect::<BTreeSet<_>>().len(), 11, "each kind of shader");
     shaders
 });
 
@@ -76,6 +82,7 @@ fn run_everything(device: &mut dyn Device) {
     assert_eq!(solve_lp_and_power_flow(device, &Settings::default()), [Outcome::Optimal, Outcome::Optimal]);
     device.reset(1).unwrap();
     factors::check(device, &Symmetric::grid(14, 3), Method::Amd, &[true; 14 * 14 * 14], true).unwrap();
+    factors::single_precision(device).unwrap();
     let x = device.vector(1).unwrap();
     for operation in Unary::ALL {
         device.map(1, |k| k.store(x, k.load(x).unary(operation))).unwrap();

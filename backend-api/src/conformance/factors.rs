@@ -6,10 +6,10 @@ use rand::Rng;
 use super::compare::{SOLVE_ROUNDINGS, as_before, close, ensure, equal, same_count};
 use super::matrices::Symmetric;
 use super::{generator, sample};
-use crate::{Device, Factor, Refactor, Result};
+use crate::{Device, Factor, FactorPrecision, Refactor, Result};
 
 /// A power of two, so that every precision holds it.
-const FLOOR: f64 = 1.0 / (1u64 << 30) as f64;
+pub(super) const FLOOR: f64 = 1.0 / (1u64 << 30) as f64;
 /// Up to this size the reference is a dense solve, and past it a known solution.
 const DENSE_SIZE: usize = 800;
 
@@ -22,9 +22,19 @@ pub(super) struct Solved {
 impl Solved {
     /// Checks the inertia, that no pivot was replaced, and the solution.
     pub fn is_right(&self, device: &dyn Device, positive: &[bool], expected: &[f64]) -> Result<()> {
-        let count = |sign: bool| positive.iter().filter(|&&positive| positive == sign).count() as f64;
-        equal("the positive, negative and replaced pivots", &self.counts, &[count(true), count(false), 0.0])?;
+        self.has_inertia(positive)?;
         close(device, "the solution", &self.x, expected, SOLVE_ROUNDINGS)
+    }
+
+    fn has_inertia(&self, positive: &[bool]) -> Result<()> {
+        let count = |sign: bool| positive.iter().filter(|&&positive| positive == sign).count() as f64;
+        equal("the positive, negative and replaced pivots", &self.counts, &[count(true), count(false), 0.0])
+    }
+
+    /// The part of one member of a batch.
+    pub fn member(&self, member: usize) -> Self {
+        let size = 3 * self.x.len() / self.counts.len();
+        Self { counts: self.counts[3 * member..][..3].to_vec(), x: self.x[member * size..][..size].to_vec() }
     }
 
     /// Checks that it repeats an earlier result.
@@ -35,9 +45,19 @@ impl Solved {
 }
 
 pub(super) fn factor_and_solve(device: &mut dyn Device, factor: Factor, values: &[f64], rhs: &[f64]) -> Result<Solved> {
+    solve_in(FactorPrecision::Full, device, factor, values, rhs)
+}
+
+pub(super) fn solve_in(
+    precision: FactorPrecision,
+    device: &mut dyn Device,
+    factor: Factor,
+    values: &[f64],
+    rhs: &[f64],
+) -> Result<Solved> {
     let (values, floor) = (device.vector_from(values)?, device.shared_vector(&[FLOOR])?.at(0));
     let (counts, vector) = (device.vector(3)?, device.vector_from(rhs)?);
-    device.refactor(factor, Refactor { values, floor, counts })?;
+    device.refactor(factor, Refactor { values, floor, counts, precision })?;
     device.solve(factor, vector)?;
     Ok(Solved { counts: device.download(counts)?, x: device.download(vector)? })
 }
@@ -187,36 +207,19 @@ pub fn same_bits_again(device: &mut dyn Device) -> Result<()> {
     same_count("the peak of bytes", device.counters().peak_bytes, peak)
 }
 
-/// In a batch of three, one member's NaN is reported, and the others get the bits that they get alone.
-pub fn batch_with_a_nan(device: &mut dyn Device) -> Result<()> {
-    const SIZE: usize = 400;
-    let edges = || clique(0..150).chain((1..SIZE).map(|i| (i, i / 2)));
-    let mut matrices = [1, 2, 3].map(|seed| Symmetric::dominant(&signs(SIZE), edges(), seed).values);
-    matrices[1][200] = f64::NAN;
-    let (symbolic, rhs) =
-        (Symmetric::dominant(&signs(SIZE), edges(), 0).analyze(Method::Amd), sample(&mut generator(7), SIZE));
-    let factor = device.factor(&symbolic, None)?;
-    let alone =
-        [factor_and_solve(device, factor, &matrices[0], &rhs)?, factor_and_solve(device, factor, &matrices[2], &rhs)?];
+/// A factor in `f32` has that accuracy, and a full one after it has the device's again.
+pub fn single_precision(device: &mut dyn Device) -> Result<()> {
+    const SIZE: usize = 640;
+    let matrix = Symmetric::dominant(&signs(SIZE), clique(0..400).chain(clique(300..SIZE)), 8);
+    let (factor, known) = (device.factor(&matrix.analyze(Method::Amd), None)?, sample(&mut generator(8), SIZE));
+    let rhs = matrix.multiply(&known);
+    let rough = solve_in(FactorPrecision::Single, device, factor, &matrix.values, &rhs)?;
+    rough.has_inertia(&signs(SIZE))?;
+    close(device, "the solution in f32", &rough.x, &known, single_roundings(device))?;
+    factor_and_solve(device, factor, &matrix.values, &rhs)?.is_right(device, &signs(SIZE), &known)
+}
 
-    device.reset(3)?;
-    let factor = device.factor(&symbolic, None)?;
-    let Solved { counts, x } = factor_and_solve(device, factor, &matrices.concat(), &rhs.repeat(3))?;
-    for (member, alone) in [0, 2].into_iter().zip(&alone) {
-        let together = Solved { counts: counts[3 * member..][..3].to_vec(), x: x[member * SIZE..][..SIZE].to_vec() };
-        together.repeats(device, &format!("of member {member}"), alone)?;
-    }
-    ensure(counts[3] + counts[4] < SIZE as f64, || "the pivot counts hide a NaN".into())?;
-    ensure(x[SIZE..2 * SIZE].iter().any(|value| value.is_nan()), || "the solution hides a NaN".into())?;
-
-    // Refactoring only the middle member leaves the others' factors as they were.
-    device.set_active(&[false, true, false])?;
-    let Solved { x, .. } = factor_and_solve(device, factor, &matrices[0].repeat(3), &rhs.repeat(3))?;
-    equal("the inactive members", &[&x[..SIZE], &x[2 * SIZE..]].concat(), &rhs.repeat(2))?;
-    as_before(device, "the active member", &x[SIZE..2 * SIZE], &alone[0].x)?;
-    device.set_active(&[true; 3])?;
-    let vector = device.shared_vector(&rhs)?;
-    device.solve(factor, vector)?;
-    let found = device.download(vector)?;
-    as_before(device, "a solve with the kept factors", &found, &[&alone[0].x[..], &alone[0].x, &alone[1].x].concat())
+/// The device's roundings that a solve in `f32` may be off by.
+pub(super) fn single_roundings(device: &dyn Device) -> f64 {
+    100.0 * f64::from(f32::EPSILON) / device.info().precision.epsilon
 }

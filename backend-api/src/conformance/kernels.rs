@@ -119,17 +119,19 @@ pub fn scalars_stay_on_the_device(device: &mut dyn Device) -> Result<()> {
         device.map(3, |k| k.max(largest, k.load(vector).abs()))?;
         device.map(3, |k| k.store(vector, k.load(vector) / k.scalar(largest)))
     };
+    // A device may hold kernels back until a download.
     normalize(device)?;
+    device.download(vector)?;
     let before = device.counters();
     normalize(device)?;
+    same_count("waits", device.counters().syncs, before.syncs)?;
+    equal("the normalized vector", &device.download(vector)?, &[0.25, -1.0, 0.5])?;
     let after = device.counters();
-    same_count("waits", after.syncs, before.syncs)?;
+    same_count("waits after a download", after.syncs, before.syncs + 1)?;
     same_count("compiled kernels", after.kernels, before.kernels)?;
     same_count("uploaded bytes", after.bytes_up, before.bytes_up)?;
-    same_count("dispatches", after.dispatches, before.dispatches + 2)?;
-    equal("the normalized vector", &device.download(vector)?, &[0.25, -1.0, 0.5])?;
-    same_count("waits after a download", device.counters().syncs, after.syncs + 1)?;
-    same_count("downloaded bytes", device.counters().bytes_down, after.bytes_down + 24)
+    same_count("downloaded bytes", after.bytes_down, before.bytes_down + 24)?;
+    same_count("dispatches", after.dispatches, before.dispatches + 2)
 }
 
 /// Two vectors can be swapped in one kernel, and an upload does not overtake queued work.

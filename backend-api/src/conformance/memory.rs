@@ -23,6 +23,19 @@ pub fn round_trips(device: &mut dyn Device) -> Result<()> {
     Ok(())
 }
 
+/// Every member reads the same constants, and several vectors come back at once.
+pub fn constants_and_several_downloads(device: &mut dyn Device) -> Result<()> {
+    device.reset(3)?;
+    let (constants, own) = (device.constants(&[1.0, 2.0])?, device.vector_from(&[1.0, 1.0, 2.0, 2.0, 3.0, 3.0])?);
+    let [products, _] = device.vectors(2)?;
+    device.map(2, |k| k.store(products, k.load(constants) * k.load(own)))?;
+    let found = device.download_all(&[products, own.slice(1..2), own.slice(0..0), constants])?;
+    same_count("their lengths", found.iter().map(Vec::len).collect(), vec![6, 3, 0, 6])?;
+    equal("the products", &found[0], &[1.0, 2.0, 2.0, 4.0, 3.0, 6.0])?;
+    equal("a part of a vector", &found[1], &[1.0, 2.0, 3.0])?;
+    equal("the constants", &found[3], &[1.0, 2.0].repeat(3))
+}
+
 /// Memory that is used again holds zeros, and what was allocated before the mark survives.
 pub fn fresh_vectors_are_zero(device: &mut dyn Device) -> Result<()> {
     let kept = device.vector_from(&[1.0, 2.0])?;

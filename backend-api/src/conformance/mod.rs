@@ -4,6 +4,7 @@
 //! Each takes a fresh device and compares it with plain host arithmetic. A difference is an
 //! [`Error::Wrong`](crate::Error::Wrong) that says what differs.
 
+pub mod batches;
 mod compare;
 pub mod factors;
 pub mod folds;
@@ -37,13 +38,15 @@ macro_rules! conformance_suite {
     // The one list of checks, which is handed to another rule.
     (@all $($rule:tt)*) => {
         $crate::conformance_suite! { $($rule)*;
-            memory: round_trips, fresh_vectors_are_zero, too_much_is_an_error, misuse_is_an_error;
+            memory: round_trips, constants_and_several_downloads, fresh_vectors_are_zero, too_much_is_an_error,
+                misuse_is_an_error;
             kernels: random_formulas, reductions_of_any_length, reductions_of_one_kind, nan_reaches_the_host,
                 scalars_stay_on_the_device, loads_precede_stores, repeats_and_overwrites, batch_members_are_apart;
             functions: unary_functions, binary_functions;
             folds: every_kind_of_fold, segment_of_a_million, empty_folds, batch_folds;
             factors: random_quasi_definite, grids, separate_parts, wide_fronts, indefinite_without_signs,
-                replaced_pivots, empty_and_single, many_children, long_chain, same_bits_again, batch_with_a_nan
+                replaced_pivots, empty_and_single, many_children, long_chain, same_bits_again, single_precision;
+            batches: batch_with_a_nan, many_small_members, floors_of_their_own, members_in_two_precisions
         }
     };
     (@table; $($module:ident: $($check:ident),*);*) => {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
-use pivotless_backend_api::{Alarm, Error, Result};
+use pivotless_backend_api::{Alarm, Error, FactorPrecision, Result};
 use pivotless_sparse_ldl::NONE;
 
 use super::dense::{self, Pivots};
@@ -20,9 +20,17 @@ type Numbers<'a> = &'a [Cell<f64>];
 
 impl Ldl {
     /// Returns the numbers of positive, negative and replaced pivots.
-    pub fn refactor(&mut self, member: usize, values: &[f64], floor: f64, alarm: &Alarm) -> Result<[f64; 3]> {
+    pub fn refactor(
+        &mut self,
+        member: usize,
+        values: &[f64],
+        floor: f64,
+        precision: FactorPrecision,
+        alarm: &Alarm,
+    ) -> Result<[f64; 3]> {
         let (ldl, numbers) = (&self.common, &mut self.numbers[self.common.numbers_of(member)]);
-        let (run, bundles) = (Run { ldl, values, floor, alarm, replaced: AtomicUsize::new(0) }, &ldl.plan.bundles);
+        let (run, bundles) =
+            (Run { ldl, values, floor, precision, alarm, replaced: AtomicUsize::new(0) }, &ldl.plan.bundles);
         ldl.waiting.iter().zip(&ldl.plan.top).for_each(|(waiting, top)| waiting.store(top.children, Relaxed));
         let climb = |index: usize, numbers: Numbers| run.climb(numbers, &bundles[index]);
         #[expect(unsafe_code)]
@@ -44,6 +52,7 @@ struct Run<'a> {
     ldl: &'a Common,
     values: &'a [f64],
     floor: f64,
+    precision: FactorPrecision,
     alarm: &'a Alarm,
     replaced: AtomicUsize,
 }
@@ -162,7 +171,7 @@ impl Run<'_> {
                 columns: &source_rows.positions()[shared],
                 first: panel.columns().start,
             };
-            contribution.apply(target, scratch);
+            contribution.apply(target, self.precision, scratch);
         }
     }
 

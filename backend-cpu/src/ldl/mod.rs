@@ -75,6 +75,14 @@ impl Ldl {
         self.common.plan.span
     }
 
+    /// The time that products in `f32` save, in solves.
+    pub fn single_saving(&self) -> f64 {
+        /// A solve takes as long for an entry of L as this many flops save. Measured.
+        const FLOPS_AN_ENTRY: f64 = 100.0;
+        let cost = self.symbolic().cost();
+        cost.flops / (FLOPS_AN_ENTRY * cost.nonzeros.max(1) as f64)
+    }
+
     pub fn bytes(&self) -> usize {
         8 * (self.numbers.len() + self.work.len()) + self.common.plan.bytes()
     }

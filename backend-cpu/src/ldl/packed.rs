@@ -4,6 +4,7 @@
 
 use std::cell::Cell;
 
+use pivotless_backend_api::FactorPrecision;
 use pulp::bytemuck::{Pod, cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 
@@ -21,6 +22,7 @@ pub(super) struct Packed<'a> {
     pub target: Block<'a>,
     /// The places of the contribution's rows in the target.
     pub places: Within<'a>,
+    pub precision: FactorPrecision,
     /// Room for the packed operands.
     pub left: &'a mut [f64],
     pub right: &'a mut [f64],
@@ -32,9 +34,74 @@ impl Packed<'_> {
     }
 }
 
-/// The reals of one group of packed rows. The spare ones keep groups from sharing the same cache sets.
-fn group_len(height: usize, depth: usize) -> usize {
-    height * depth + 8
+/// What products are summed in, with the vectors of it that a processor has.
+trait Number<S: Simd>: Pod {
+    type Vector: Pod;
+    /// The reals that a vector is made from.
+    type Reals: Pod;
+
+    fn of(real: f64) -> Self;
+    fn real(self) -> f64;
+    fn splat(self, simd: S) -> Self::Vector;
+    /// `a b + c`
+    fn mul_add(simd: S, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
+}
+
+impl<S: Simd> Number<S> for f64 {
+    type Vector = S::f64s;
+    type Reals = S::f64s;
+
+    #[inline(always)]
+    fn of(real: f64) -> Self {
+        real
+    }
+
+    #[inline(always)]
+    fn real(self) -> f64 {
+        self
+    }
+
+    #[inline(always)]
+    fn splat(self, simd: S) -> S::f64s {
+        simd.splat_f64s(self)
+    }
+
+    #[inline(always)]
+    fn mul_add(simd: S, a: S::f64s, b: S::f64s, c: S::f64s) -> S::f64s {
+        simd.mul_add_e_f64s(a, b, c)
+    }
+}
+
+impl<S: Simd> Number<S> for f32 {
+    type Vector = S::f32s;
+    type Reals = [S::f32s; 2];
+
+    /// A number so small that a product of two could be subnormal becomes zero, since many processors are slow on those.
+    #[inline(always)]
+    fn of(real: f64) -> Self {
+        let single = real as f32;
+        if single.abs() < 1e-18 { 0.0 } else { single }
+    }
+
+    #[inline(always)]
+    fn real(self) -> f64 {
+        self.into()
+    }
+
+    #[inline(always)]
+    fn splat(self, simd: S) -> S::f32s {
+        simd.splat_f32s(self)
+    }
+
+    #[inline(always)]
+    fn mul_add(simd: S, a: S::f32s, b: S::f32s, c: S::f32s) -> S::f32s {
+        simd.mul_add_e_f32s(a, b, c)
+    }
+}
+
+/// The numbers of one group of packed rows. A spare cache line keeps groups from sharing the same sets.
+fn group_len<N>(height: usize, depth: usize) -> usize {
+    height * depth + 64 / size_of::<N>()
 }
 
 /// The room that so many rows of so many columns need, in groups of either kind.
@@ -45,7 +112,7 @@ pub(super) fn room(rows: usize, depth: usize) -> usize {
 /// Copies rows of a block so that each group of as many as a `T` holds lies together, column after column. A short
 /// group is padded.
 #[inline(always)]
-fn pack<T: Pod>(block: Block, packed: &mut [f64], convert: impl Fn(T, usize) -> T) {
+fn pack<T: Pod, N>(block: Block, packed: &mut [N], convert: impl Fn(f64, usize) -> N) {
     let height = size_of::<T>() / size_of::<f64>();
     for column in 0..block.columns() {
         // The runs are too short for the processor to see the next one coming.
@@ -55,8 +122,8 @@ fn pack<T: Pod>(block: Block, packed: &mut [f64], convert: impl Fn(T, usize) -> 
         }
         let groups = block.column(column).chunks_exact(height);
         let mut put = |group: usize, values: T| {
-            let slots = &mut packed[group * group_len(height, block.columns()) + column * height..][..height];
-            slots.copy_from_slice(cast_slice(&[convert(values, column)]));
+            let slots = &mut packed[group * group_len::<N>(height, block.columns()) + column * height..][..height];
+            slots.iter_mut().zip(cast_slice(&[values])).for_each(|(slot, &value)| *slot = convert(value, column));
         };
         if let rest @ [_, ..] = groups.remainder() {
             let mut padded = [T::zeroed()];
@@ -75,52 +142,60 @@ impl WithSimd for Packed<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { contribution: update, target, places, left, right } = self;
-        let (depth, lanes) = (update.pivots.len(), size_of::<S::f64s>() / size_of::<f64>());
-        let (height, aligned) = (VECTORS * lanes, left.as_ptr().align_offset(64).min(8));
-        let left = &mut left[aligned..];
-        pack(update.right, right, |values: [f64; COLUMNS], column| {
-            values.map(|value| value * update.pivots[column].get())
-        });
+        match self.precision {
+            FactorPrecision::Full => self.multiply::<S, f64>(simd),
+            FactorPrecision::Single => self.multiply::<S, f32>(simd),
+        }
+    }
+}
+
+impl Packed<'_> {
+    #[inline(always)]
+    fn multiply<S: Simd, N: Number<S>>(self, simd: S) {
+        let Self { contribution: update, target, places, left, right, .. } = self;
+        let (depth, height) = (update.pivots.len(), VECTORS * size_of::<N::Vector>() / size_of::<N>());
+        let aligned = left.as_ptr().align_offset(64).min(8);
+        let (left, right): (&mut [N], &mut [N]) = (cast_slice_mut(&mut left[aligned..]), cast_slice_mut(right));
+        pack::<[f64; COLUMNS], N>(update.right, right, |value, column| N::of(value * update.pivots[column].get()));
         for start in (0..places.len()).step_by(PACKED_ROWS) {
             let end = places.len().min(start + PACKED_ROWS);
-            pack(update.left.part(start..end, 0..depth), left, |values: [S::f64s; VECTORS], _| values);
+            pack::<[N::Reals; VECTORS], N>(update.left.part(start..end, 0..depth), left, |value, _| N::of(value));
             for (group, (columns, weights)) in
-                update.columns.chunks(COLUMNS).zip(right.chunks(group_len(COLUMNS, depth))).enumerate()
+                update.columns.chunks(COLUMNS).zip(right.chunks(group_len::<N>(COLUMNS, depth))).enumerate()
             {
                 for (tile, (places, values)) in
-                    places.part(start..end).chunks(height).zip(left.chunks(group_len(height, depth))).enumerate()
+                    places.part(start..end).chunks(height).zip(left.chunks(group_len::<N>(height, depth))).enumerate()
                 {
                     if update.on_diagonal && start + (tile + 1) * height <= group * COLUMNS {
                         continue;
                     }
-                    let mut sums = [[simd.splat_f64s(0.0); VECTORS]; COLUMNS];
-                    let (values, weights) = (
-                        S::as_simd_f64s(&values[..height * depth]).0.as_chunks::<VECTORS>().0,
-                        weights.as_chunks::<COLUMNS>().0,
-                    );
-                    for (values, weights) in values.iter().zip(weights) {
+                    let mut sums = [[N::of(0.0).splat(simd); VECTORS]; COLUMNS];
+                    let values: &[[N::Vector; VECTORS]] = cast_slice(&values[..height * depth]);
+                    for (values, weights) in values.iter().zip(weights.as_chunks::<COLUMNS>().0) {
                         for (sums, &weight) in sums.iter_mut().zip(weights) {
-                            let weight = simd.splat_f64s(weight);
+                            let weight = weight.splat(simd);
                             for (sum, &value) in sums.iter_mut().zip(values) {
-                                *sum = simd.mul_add_e_f64s(value, weight, *sum);
+                                *sum = N::mul_add(simd, value, weight, *sum);
                             }
                         }
                     }
                     let ends = places.positions();
                     let is_run = ends.len() == height && (ends[height - 1] - ends[0]) as usize == height - 1;
                     for (sums, &column) in std::hint::black_box(sums).iter().zip(columns) {
-                        let column = target.column(column as usize - update.first);
+                        let (column, sums): (_, &[N]) =
+                            (target.column(column as usize - update.first), cast_slice(sums));
                         if is_run {
                             let run = &column[ends[0] as usize..][..height];
-                            let mut values: [S::f64s; VECTORS] = load(run);
-                            for (value, &sum) in values.iter_mut().zip(sums) {
-                                *value = simd.sub_f64s(*value, sum);
-                            }
+                            let mut values: [N::Reals; VECTORS] = load(run);
+                            let reals: &mut [f64] = cast_slice_mut(&mut values);
+                            reals.iter_mut().zip(sums).for_each(|(value, sum)| *value -= sum.real());
                             store(run, values);
                         } else {
-                            let sums: &[f64] = cast_slice(sums);
-                            places.of(column).iter().zip(sums).for_each(|(cell, sum)| cell.set(cell.get() - sum));
+                            places
+                                .of(column)
+                                .iter()
+                                .zip(sums)
+                                .for_each(|(cell, sum)| cell.set(cell.get() - sum.real()));
                         }
                     }
                 }

@@ -2,6 +2,8 @@
 
 use std::cell::Cell;
 
+use pivotless_backend_api::FactorPrecision;
+
 use super::dense::{strips, tiles};
 use super::packed::{PACKED_ROWS, Packed, room};
 use super::plan::MAX_WIDTH;
@@ -52,15 +54,15 @@ pub(super) struct Contribution<'a> {
 }
 
 impl Contribution<'_> {
-    /// `scratch.place` must map each of `rows` to its place in the target.
+    /// `scratch.place` must map each of `rows` to its place in the target. Only large products heed the precision.
     #[inline(always)]
-    pub fn apply(&self, target: Block, scratch: &mut Scratch) {
+    pub fn apply(&self, target: Block, precision: FactorPrecision, scratch: &mut Scratch) {
         let Scratch { place, places, weights, packed, .. } = scratch;
         let (places, depth) = (Within::collect(self.rows.of(place), target.rows(), places), self.pivots.len());
         if depth <= LEAN_WIDTH || self.rows.len() * self.columns.len() * depth <= LEAN_PRODUCT {
             tiles!(column, N in [4, 2, 1] of self.columns.len() => self.lean::<N>(target, places, column, weights));
         } else {
-            Packed { contribution: *self, target, places, left: packed, right: weights }.apply();
+            Packed { contribution: *self, target, places, precision, left: packed, right: weights }.apply();
         }
     }
 

@@ -3,6 +3,7 @@
 pub(crate) mod sys;
 
 use std::ffi::{c_int, c_void};
+use std::ops::Range;
 use std::path::Path;
 use std::ptr::{null, null_mut};
 use std::sync::{Arc, OnceLock};
@@ -27,6 +28,8 @@ pub(crate) struct Cudss {
     pub description: String,
     /// Users of 0.8 report illegal addresses in its deterministic mode, so there that is not asked for.
     pub is_deterministic: bool,
+    /// Whether it is given a batch in one call. With 0.8 each member has its own analysis and factor.
+    pub takes_batches: bool,
 }
 
 fn check(status: c_int, call: &str) -> Result<()> {
@@ -66,7 +69,12 @@ impl Cudss {
             }
             let caveat = if major == 0 { "; with this version the last bits may differ from run to run" } else { "" };
             let description = format!("{major}.{minor}, {}{caveat}", path.display());
-            Ok(Self { calls: Functions::load(library)?, description, is_deterministic: major > 0 })
+            Ok(Self {
+                calls: Functions::load(library)?,
+                description,
+                is_deterministic: major > 0,
+                takes_batches: major > 0,
+            })
         };
         FOUND.get_or_init(|| discovery::load(&WANTED, accept)).as_ref().map_err(Clone::clone)
     }
@@ -152,6 +160,7 @@ impl Matrix {
         [size, entries]: [usize; 2],
         [starts, indices]: [u64; 2],
         values: u64,
+        kind: c_int,
     ) -> Result<Self> {
         let ([size, entries], [starts, indices, values]) =
             ([size as i64, entries as i64], [starts, indices, values].map(pointer));
@@ -170,7 +179,7 @@ impl Matrix {
                     values,
                     CUDSS_R_32I,
                     CUDSS_R_32I,
-                    CUDSS_R_64F,
+                    kind,
                     CUDSS_MTYPE_SYMMETRIC,
                     CUDSS_MVIEW_UPPER,
                     CUDSS_BASE_ZERO
@@ -180,20 +189,12 @@ impl Matrix {
         Owned::new(cudss.calls.cudssMatrixDestroy, create).map(|matrix| Self(cudss, matrix))
     }
 
-    pub fn column(cudss: &'static Cudss, size: usize, values: u64) -> Result<Self> {
+    pub fn column(cudss: &'static Cudss, size: usize, values: u64, kind: c_int) -> Result<Self> {
         // SAFETY: the call only records its arguments.
         let create = |out| unsafe {
             call!(
                 cudss,
-                cudssMatrixCreateDn(
-                    out,
-                    size as i64,
-                    1,
-                    size as i64,
-                    pointer(values),
-                    CUDSS_R_64F,
-                    CUDSS_LAYOUT_COL_MAJOR
-                )
+                cudssMatrixCreateDn(out, size as i64, 1, size as i64, pointer(values), kind, CUDSS_LAYOUT_COL_MAJOR)
             )
         };
         Owned::new(cudss.calls.cudssMatrixDestroy, create).map(|matrix| Self(cudss, matrix))
@@ -205,7 +206,7 @@ impl Matrix {
     }
 }
 
-/// One matrix's analysis and factor.
+/// The analysis and factors of one matrix, or of a uniform batch.
 pub(crate) struct Data {
     handle: Arc<Handle>,
     data: Object,
@@ -251,23 +252,25 @@ impl Data {
         }
     }
 
-    pub fn integers<const N: usize>(&self, parameter: c_int) -> Result<[i32; N]> {
-        let mut values = [0; N];
-        // SAFETY: the array is that long.
-        unsafe { self.get(parameter, values.as_mut_ptr().cast(), size_of_val(&values)) }.map(|()| values)
+    pub fn integer(&self, parameter: c_int) -> Result<i32> {
+        let mut value = 0;
+        // SAFETY: the integer is that long.
+        unsafe { self.get(parameter, (&raw mut value).cast(), size_of::<i32>()) }.map(|()| value)
     }
 
-    pub fn diagonal(&self, target: &Memory) -> Result<()> {
-        // SAFETY: the memory is that long.
-        unsafe { self.get(CUDSS_DATA_DIAG, pointer(target.address).cast_mut(), target.bytes) }
+    /// Copies the pivots to some bytes of the target.
+    pub fn diagonal(&self, target: &Memory, bytes: Range<usize>) -> Result<()> {
+        let address = target.locate::<u8>(bytes.start, bytes.len())?;
+        // SAFETY: the bytes lie within the memory.
+        unsafe { self.get(CUDSS_DATA_DIAG, pointer(address).cast_mut(), bytes.len()) }
     }
 
     /// Waits for the device, and fails if it has reported an error that no status showed.
     pub fn check_info(&self) -> Result<()> {
         self.handle.context.wait()?;
-        match self.integers(CUDSS_DATA_INFO)? {
-            [0] => Ok(()),
-            [info] => {
+        match self.integer(CUDSS_DATA_INFO)? {
+            0 => Ok(()),
+            info => {
                 // It would stay set otherwise. A version that cannot reset it still gets its error told.
                 let _ = self.set(CUDSS_DATA_INFO, &[0]);
                 Err(Error::Driver(format!("cuDSS reported INFO {info}")))
@@ -303,9 +306,12 @@ impl Drop for Data {
 fn the_library_accepts_our_settings_and_matrices() -> Result<()> {
     let cudss = Cudss::find()?;
     println!("cuDSS {}", cudss.description);
-    let config = crate::ldl::configure(cudss, Some(3))?;
-    config.set(CUDSS_CONFIG_PIVOT_EPSILON, 1e-15)?;
-    assert!(config.set(CUDSS_CONFIG_PIVOT_EPSILON, 0u8).is_err());
-    Matrix::symmetric(cudss, [2, 3], [256, 512], 768)?.set_values(1024)?;
-    Matrix::column(cudss, 2, 256)?.set_values(512)
+    for (width, kind) in [(1, CUDSS_R_64F), (64, CUDSS_R_32F)] {
+        let config = crate::ldl::configure(cudss, Some(3), width)?;
+        config.set(CUDSS_CONFIG_PIVOT_EPSILON, 1e-15)?;
+        assert!(config.set(CUDSS_CONFIG_PIVOT_EPSILON, 0u8).is_err());
+        Matrix::symmetric(cudss, [2, 3], [256, 512], 768, kind)?.set_values(1024)?;
+        Matrix::column(cudss, 2, 256, kind)?.set_values(512)?;
+    }
+    Ok(())
 }

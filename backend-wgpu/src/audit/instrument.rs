@@ -1,7 +1,7 @@
 //! Rewrites a shader so that it logs its accesses.
 //!
-//! It works on the text, and relies on how our shaders are written: the heap is reached only through `load` and
-//! `store`, workgroup memory is arrays that are only indexed, and `main` takes the workgroup and then the thread.
+//! It works on the text, and relies on how our shaders are written: the heap is reached only through `load_in` and
+//! `store_in`, workgroup memory is arrays that are only indexed, and `main` takes the workgroup and then the thread.
 
 use pivotless_backend_api::{Error, Result};
 
@@ -21,8 +21,8 @@ pub(crate) fn instrument(source: &str, binding: usize) -> Result<Instrumented> {
     let code: Vec<&str> = source.lines().map(|line| line.split_once("//").map_or(line, |(code, _)| code)).collect();
     let mut source = announce_thread(&code.join("\n"))
         .ok_or(UNKNOWN_FORM)?
-        .replace("fn load(", "fn unlogged_load(")
-        .replace("fn store(", "fn unlogged_store(")
+        .replace("fn load_in(", "fn unlogged_load(")
+        .replace("fn store_in(", "fn unlogged_store(")
         .replace("storageBarrier()", "counted_storage_barrier()")
         .replace("workgroupBarrier()", "counted_workgroup_barrier()");
     let mut arrays = Vec::new();

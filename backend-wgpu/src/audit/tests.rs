@@ -4,7 +4,7 @@ use pivotless_backend_api::conformance::matrices::Symmetric;
 use pivotless_backend_api::{Device, Fold, Operand, Refactor, Result, SegmentedFold};
 use pivotless_sparse_ldl::Method;
 
-use crate::gpu::Gpu;
+use crate::gpu::{Gpu, Grid};
 use crate::shader::Shader;
 use crate::{Adapter, Options, WgpuDevice};
 
@@ -22,7 +22,7 @@ fn clique(vertices: std::ops::Range<usize>) -> impl Iterator<Item = (usize, usiz
 fn factor_and_solve(device: &mut dyn Device, matrix: &Symmetric, method: Method) -> Result<()> {
     let factor = device.factor(&matrix.analyze(method), None)?;
     let (values, floor, counts) = (device.shared_vector(&matrix.values)?, device.vector(1)?.at(0), device.vector(3)?);
-    device.refactor(factor, Refactor { values, floor, counts })?;
+    device.refactor(factor, Refactor::new(values, floor, counts))?;
     let vector = device.vector(matrix.pattern.size())?;
     device.solve(factor, vector)
 }
@@ -31,14 +31,20 @@ fn on_edges(size: usize, edges: impl Iterator<Item = (usize, usize)>) -> Symmetr
     Symmetric::dominant(&vec![true; size], edges, 0)
 }
 
-/// Reductions and folds of several levels, small fronts in subtrees, and one wide front.
+/// Reductions and folds of several levels, small fronts in subtrees, middling ones, and one wide front.
 fn run_each_shader(device: &mut dyn Device) -> Result<()> {
     let (vector, totals) = (device.vector(3000)?, device.vector(2)?);
     device.map(vector.len, |k| k.sum(totals.at(0), k.load(vector)))?;
     let (segments, left) = (device.segments(&[0, 3, 3000])?, Operand::direct(vector));
     device.fold(&SegmentedFold { segments, left, right: None, fold: Fold::Sum, output: totals })?;
+    // Two middling fronts and some small ones are children of one of several blocks.
+    let children = clique(0..70)
+        .chain(clique(60..130))
+        .chain(clique(125..200))
+        .chain(clique(0..20).map(|(i, j)| (i + 190, j + 190)));
+    factor_and_solve(device, &on_edges(210, children), Method::Amd)?;
     factor_and_solve(device, &Symmetric::grid(6, 3), Method::Amd)?;
-    factor_and_solve(device, &on_edges(150, clique(0..150)), Method::Amd)
+    factor_and_solve(device, &on_edges(260, clique(0..260)), Method::Amd)
 }
 
 #[test]
@@ -71,7 +77,7 @@ fn a_batch_passes_in_small_tiles_and_cut_dispatches() -> Result<()> {
 fn the_self_test_passes() -> Result<()> {
     let mut gpu = Gpu::open(&Adapter::best(None)?, Options { audit: true, ..Options::default() })?;
     let table = gpu.push_reals(12 * 256)?;
-    gpu.dispatch(&Shader::SelfTest, 1, &[table.address as u32, 0, 1], 0.0, Vec::new)
+    gpu.dispatch(&Shader::SelfTest, Grid::new(1, 0.0), &[table.address as u32, 0, 1], Vec::new)
 }
 
 fn fault_after(edit: impl Fn(String) -> String + Send + 'static) -> String {
@@ -84,31 +90,32 @@ fn a_removed_barrier_is_found() {
     let files = [
         include_str!("../shaders/finish.wgsl"),
         include_str!("../shaders/pivots.wgsl"),
+        include_str!("../shaders/teams.wgsl"),
+        include_str!("../shaders/small.wgsl"),
         include_str!("../shaders/assemble.wgsl"),
         include_str!("../shaders/eliminate.wgsl"),
         include_str!("../shaders/update.wgsl"),
         include_str!("../shaders/forward.wgsl"),
         include_str!("../shaders/backward.wgsl"),
     ];
+    let mut missed = Vec::new();
     for file in files {
         for (at, barrier) in file.match_indices("storageBarrier();").chain(file.match_indices("workgroupBarrier();")) {
             let without = [&file[..at], &file[at + barrier.len()..]].concat();
             let fault = fault_after(move |source| source.replace(file, &without));
             let line = file[..at].lines().count();
-            assert!(
-                fault.contains("with no barrier between"),
-                "line {line} of {}: {fault}",
-                file.lines().next().unwrap()
-            );
+            if !fault.contains("with no barrier between") {
+                missed.push(format!("line {line} of {}: {fault}", file.lines().next().unwrap()));
+            }
         }
     }
+    assert!(missed.is_empty(), "{missed:#?}");
 }
 
 #[test]
 fn two_workgroups_that_write_one_entry_are_found() {
-    let fault = fault_after(|source| {
-        source.replace("FRONT_WORDS + 2u) + thread;", "FRONT_WORDS + 2u) / 128u * 128u + thread;")
-    });
+    let fault =
+        fault_after(|source| source.replace("FRONT_WORDS + 2u) + own;", "FRONT_WORDS + 2u) / 64u * 64u + own;"));
     assert!(fault.contains("eliminate") && fault.contains("while workgroup"), "{fault}");
 }
 
@@ -116,14 +123,14 @@ fn two_workgroups_that_write_one_entry_are_found() {
 fn a_read_of_what_was_never_written_is_found() {
     let fault = fault_after(|source| source.replace("store(first + index, ZERO);", ""));
     assert!(fault.contains("heap[") && fault.contains("before anything wrote it"), "{fault}");
-    let fault = fault_after(|source| source.replace("if thread == 0u { inverses[pivot] = inverse; }", ""));
-    assert!(fault.contains("inverses[0] is read before"), "{fault}");
+    let fault = fault_after(|source| source.replace("sums[thread] = sum;", ""));
+    assert!(fault.contains("sums[") && fault.contains("is read before"), "{fault}");
 }
 
 #[test]
 fn an_index_past_a_workgroup_array_is_found() {
-    let fault = fault_after(|source| source.replace("array<Real, PANEL>", "array<Real, 4>"));
-    assert!(fault.contains("inverses[4] is past the end"), "{fault}");
+    let fault = fault_after(|source| source.replace("sums: array<Real, THREADS>", "sums: array<Real, 4>"));
+    assert!(fault.contains("sums[") && fault.contains("is past the end"), "{fault}");
 }
 
 /// Under `scripts/with-adapter assisted`, the validation layer watches workgroup memory itself, and ends the process.

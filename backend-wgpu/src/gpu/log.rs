@@ -43,12 +43,14 @@ impl Gpu {
     }
 
     /// Tells an audit that shaders must write these reals of each active member before they read them again.
-    pub fn discard(&mut self, place: Place, len: usize) {
-        let Some(log) = &mut self.log else { return };
-        for &member in &self.listed[..self.active] {
+    pub fn discard(&mut self, place: Place, len: usize) -> Result<()> {
+        self.dispatch_jobs()?;
+        let Some(log) = &mut self.log else { return Ok(()) };
+        for &member in &self.active {
             let start = place.address + member as usize * place.stride;
             log.rules.set_written(start..start + len, false);
         }
+        Ok(())
     }
 
     /// In an audit, waits for the shader that was just dispatched, and checks what it did.

@@ -1,25 +1,19 @@
-//! Allocation, upload and download.
+//! Allocation.
 
 use std::ops::Range;
-use std::sync::mpsc;
 
 use pivotless_backend_api::{Error, Result};
-use wgpu::{Buffer, BufferUsages, ErrorFilter};
+use wgpu::{Buffer, ErrorFilter};
 
 use super::Gpu;
-use crate::heap::Heap;
-use crate::real;
-use crate::record::Event;
-
-/// Transfers go in parts of at most this many elements, so that staging them takes little memory.
-const TRANSFER_ELEMENTS: usize = 1 << 22;
+use super::queue::Command;
 
 /// Where a vector is among the reals.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Place {
     /// The first member's copy.
     pub address: usize,
-    /// The distance between members.
+    /// The distance between members, which is 0 for constants.
     pub stride: usize,
 }
 
@@ -33,13 +27,9 @@ impl Place {
         [self.address as u32, self.stride as u32]
     }
 
-    /// The addresses of `len` elements of each member, as few runs as there can be.
-    fn runs(self, len: usize, members: usize) -> impl Iterator<Item = Range<usize>> {
-        let (len, members) = if len == self.stride { (len * members, 1) } else { (len, members) };
-        (0..members).flat_map(move |member| {
-            let (start, end) = (self.address + member * self.stride, self.address + member * self.stride + len);
-            (start..end).step_by(TRANSFER_ELEMENTS).map(move |part| part..end.min(part + TRANSFER_ELEMENTS))
-        })
+    /// The addresses of the first member's `len` elements.
+    pub fn span(self, len: usize) -> Range<usize> {
+        self.address..self.address + len
     }
 }
 
@@ -50,29 +40,53 @@ impl Gpu {
     }
 
     pub fn truncate(&mut self, [reals, words]: [usize; 2]) {
+        // Jobs that wait keep their scratch, and all that lay below it.
+        self.scratch_len = if self.levels.is_empty() { 0 } else { self.scratch_len + self.reals.top - reals };
         (self.reals.top, self.words.top) = (reals, words);
     }
 
-    /// Room for `len` reals of each member above all allocations. It lasts until the next call that allocates.
+    /// The page that holds some addresses, if one holds them all.
+    pub fn page_of(&self, addresses: Range<usize>) -> Option<u32> {
+        let [first, last] = [addresses.start, addresses.end - 1].map(|address| address >> self.reals.page_bits);
+        (first == last).then_some(first as u32)
+    }
+
+    /// Room for `len` reals of each member above all allocations. It lasts while the jobs that are queued next wait.
     pub fn scratch(&mut self, len: usize) -> Result<Place> {
-        self.reserve(self.reals.top.saturating_add(len.saturating_mul(self.members)), self.words.top)?;
-        self.set_written(self.reals.top..self.reals.top + len * self.members, false);
-        Ok(Place { address: self.reals.top, stride: len })
+        self.limit_waiting_jobs()?;
+        let all = len.saturating_mul(self.members);
+        if self.affordable((self.reals.top + self.scratch_len).saturating_add(all), self.words.top).is_err() {
+            self.dispatch_jobs()?;
+        }
+        let address = self.reals.top + self.scratch_len;
+        self.reserve(address.saturating_add(all), self.words.top)?;
+        self.set_written(address..address + all, false);
+        self.scratch_len = address + all - self.reals.top;
+        Ok(Place { address, stride: len })
+    }
+
+    /// Allocates `len` reals in all, which hold anything.
+    fn push(&mut self, len: usize) -> Result<Range<usize>> {
+        self.dispatch_jobs()?;
+        let addresses = self.reals.top..self.reals.top.saturating_add(len);
+        self.reserve(addresses.end, self.words.top)?;
+        self.reals.top = addresses.end;
+        self.set_written(addresses.clone(), true);
+        Ok(addresses)
     }
 
     /// Allocates `len` zeros for each member.
     pub fn push_reals(&mut self, len: usize) -> Result<Place> {
-        let place = self.scratch(len)?;
-        self.reals.top += len * self.members;
-        self.set_written(place.address..self.reals.top, true);
-        let spans: Vec<_> =
-            self.reals.spans(place.address..self.reals.top).map(|(page, bytes)| (page.clone(), bytes)).collect();
-        self.submit_with(|encoder| {
-            spans
-                .iter()
-                .for_each(|(page, bytes)| encoder.clear_buffer(page, bytes.start, Some(bytes.end - bytes.start)));
-        })?;
-        Ok(place)
+        let addresses = self.push(len.saturating_mul(self.members))?;
+        let clear = |(page, bytes): (&Buffer, _)| Command::Clear { buffer: page.clone(), bytes };
+        self.commands.extend(self.reals.spans(addresses.clone()).map(clear));
+        self.check().map(|()| Place { address: addresses.start, stride: len })
+    }
+
+    /// Stores reals once for all members.
+    pub fn push_constants(&mut self, values: &[f64]) -> Result<Place> {
+        let address = self.push(values.len())?.start;
+        self.write_reals(address, values).map(|()| Place { address, stride: 0 })
     }
 
     /// Stores words, and returns their address.
@@ -84,93 +98,8 @@ impl Gpu {
         Ok(address as u32)
     }
 
-    pub(super) fn write_words(&mut self, address: usize, words: &[u32]) -> Result<()> {
-        let runs = Place { address, stride: 0 }.runs(words.len(), 1);
-        self.write(|gpu| &gpu.words, runs, bytemuck::cast_slice(words))
-    }
-
-    pub fn upload(&mut self, place: Place, values: &[f64]) -> Result<()> {
-        let stored: Vec<[u8; 8]> = values.iter().map(|&value| real::encode(self.precision, value)).collect();
-        self.write(|gpu| &gpu.reals, place.runs(values.len() / self.members, self.members), stored.as_flattened())
-    }
-
-    fn write(
-        &mut self,
-        heap: fn(&Self) -> &Heap,
-        runs: impl Iterator<Item = Range<usize>>,
-        mut data: &[u8],
-    ) -> Result<()> {
-        // A write takes effect before the next submission, so the commands that precede it must go first.
-        self.submit()?;
-        self.counters.bytes_up += data.len() as u64;
-        let mut events = Vec::new();
-        for (page, bytes) in runs.flat_map(|run| heap(self).spans(run)) {
-            events.extend([Event::Buffer, Event::Copy(bytes.end - bytes.start)]);
-            let (part, rest) = data.split_at((bytes.end - bytes.start) as usize);
-            self.queue.write_buffer(page, bytes.start, part);
-            data = rest;
-        }
-        self.record(events);
-        self.check()
-    }
-
-    pub fn download(&mut self, place: Place, len: usize) -> Result<Vec<f64>> {
-        let (mut values, mut runs) = (Vec::with_capacity(len * self.members), place.runs(len, self.members).peekable());
-        while runs.peek().is_some() {
-            let (mut spans, mut size) = (Vec::new(), 0);
-            while let Some(run) = runs.next_if(|run| size + run.len() <= TRANSFER_ELEMENTS) {
-                size += run.len();
-                spans.extend(self.reals.spans(run).map(|(page, bytes)| (page.clone(), bytes)));
-            }
-            let precision = self.precision;
-            self.fetch(&spans, |bytes| {
-                values.extend(bytes.as_chunks().0.iter().map(|&real| real::decode(precision, real)))
-            })?;
-        }
-        self.check().map(|()| values)
-    }
-
-    /// Waits for queued work, and shows `read` some bytes of buffers, one span after the other.
-    pub(super) fn fetch<T>(&mut self, spans: &[(Buffer, Range<u64>)], read: impl FnOnce(&[u8]) -> T) -> Result<T> {
-        let size: u64 = spans.iter().map(|(_, bytes)| bytes.end - bytes.start).sum();
-        let staging = match self.staging.take().filter(|staging| staging.size() >= size) {
-            Some(staging) => staging,
-            None => self.allocate(size, |device| {
-                device.create_buffer(&wgpu::BufferDescriptor {
-                    label: Some("download"),
-                    size: size.next_power_of_two(),
-                    usage: BufferUsages::MAP_READ | BufferUsages::COPY_DST,
-                    mapped_at_creation: false,
-                })
-            })?,
-        };
-        self.submit_with(|encoder| {
-            let mut at = 0;
-            for (page, bytes) in spans {
-                encoder.copy_buffer_to_buffer(page, bytes.start, &staging, at, bytes.end - bytes.start);
-                at += bytes.end - bytes.start;
-            }
-        })?;
-        let (sender, receiver) = mpsc::channel();
-        staging.map_async(wgpu::MapMode::Read, 0..size, move |result| drop(sender.send(result)));
-        let waited = self.device.poll(wgpu::PollType::wait_indefinitely());
-        self.check()?;
-        let lost = |error: &dyn std::fmt::Display| Error::Lost(error.to_string());
-        waited.map_err(|error| lost(&error))?;
-        receiver.try_recv().map_err(|error| lost(&error))?.map_err(|error| lost(&error))?;
-        let mapped = staging.get_mapped_range(0..size).map_err(|error| lost(&error))?;
-        let result = read(&mapped);
-        drop(mapped);
-        staging.unmap();
-        self.staging = Some(staging);
-        self.record(spans.iter().map(|(_, bytes)| Event::Copy(bytes.end - bytes.start)).chain([Event::Wait]));
-        self.counters.syncs += 1;
-        self.counters.bytes_down += size;
-        Ok(result)
-    }
-
     /// Runs a call that allocates, and turns the driver's refusal into an error that leaves the device usable.
-    fn allocate<T>(&self, needed: u64, call: impl FnOnce(&wgpu::Device) -> T) -> Result<T> {
+    pub(super) fn allocate<T>(&self, needed: u64, call: impl FnOnce(&wgpu::Device) -> T) -> Result<T> {
         let scope = self.device.push_error_scope(ErrorFilter::OutOfMemory);
         let result = call(&self.device);
         match pollster::block_on(scope.pop()) {
@@ -204,6 +133,7 @@ impl Gpu {
         if self.reals.holds(reals) && self.words.holds(words) {
             return Ok(());
         }
+        self.submit()?;
         let spare = (self.options.max_bytes - needed) / 2;
         let pages = self.allocate(needed, |device| {
             [self.reals.grown(device, reals, spare), self.words.grown(device, words, spare)]

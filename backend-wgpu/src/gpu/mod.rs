@@ -1,22 +1,34 @@
 //! An open adapter: its heaps, its queue of dispatches, and its errors.
 
+mod jobs;
 mod log;
 mod memory;
 mod pipelines;
 mod queue;
+mod staging;
+mod timer;
+mod transfers;
 
 use std::sync::{Arc, OnceLock};
 
-use pivotless_backend_api::{Counters, Error, Precision, Result};
+use pivotless_backend_api::{Alarm, Counters, Error, Precision, Result};
 use wgpu::Features;
 
 use self::log::Log;
 use crate::heap::Heap;
 use crate::record::Event;
 use crate::{Adapter, Coherence, Options};
+pub(crate) use jobs::Job;
 pub(crate) use memory::Place;
 use pipelines::Pipelines;
 use queue::{Arguments, Command};
+pub(crate) use queue::{Grid, Members};
+use staging::Staging;
+use timer::Timer;
+pub(crate) use transfers::Transfer;
+
+/// The most members that share a workgroup.
+pub(crate) const MAX_MEMBERS_TOGETHER: usize = 32;
 
 pub(crate) struct Gpu {
     device: wgpu::Device,
@@ -31,18 +43,29 @@ pub(crate) struct Gpu {
     pub edit: Box<dyn Fn(String) -> String + Send>,
     reals: Heap,
     words: Heap,
-    /// The buffer that downloads go through.
-    staging: Option<wgpu::Buffer>,
+    /// The reals above the top that waiting jobs use.
+    scratch_len: usize,
+    /// What uploads and downloads go through.
+    staging: Staging,
+    readback: Option<wgpu::Buffer>,
+    timer: Option<Timer>,
     log: Option<Log>,
     pipelines: Pipelines,
     arguments: Arguments,
+    /// The jobs that wait to share dispatches, which all follow the commands.
+    levels: Vec<Vec<Job>>,
     commands: Vec<Command>,
     /// The flops of the commands not yet submitted.
     queued_work: f64,
+    /// The last one that has not been waited for.
+    last_submission: Option<wgpu::SubmissionIndex>,
+    /// What may stop the present work between two submissions.
+    pub alarm: Option<Alarm>,
     members: usize,
-    /// The list of members at the start of the words, and how many of them are active.
+    /// The active members, and those that are listed at the start of the words.
+    active: Vec<u32>,
     listed: Vec<u32>,
-    active: usize,
+    pub has_slow_f64: bool,
     pub counters: Counters,
     pub events: Vec<Event>,
 }
@@ -77,6 +100,8 @@ impl Gpu {
         let (coherence, mut required_features) = (adapter.coherence()?, Features::empty());
         required_features.set(Features::SHADER_F64, precision == Precision::F64);
         required_features.set(Features::MEMORY_DECORATION_COHERENT, coherence == Coherence::Declared);
+        let is_timed = options.timed && adapter.inner.features().contains(Features::TIMESTAMP_QUERY);
+        required_features.set(Features::TIMESTAMP_QUERY, is_timed);
         let descriptor = wgpu::DeviceDescriptor { required_features, required_limits, ..Default::default() };
         let (device, queue) = pollster::block_on(adapter.inner.request_device(&descriptor))
             .map_err(|error| Error::Unavailable(format!("cannot open {}: {error}", adapter.name())))?;
@@ -92,15 +117,22 @@ impl Gpu {
         let mut gpu = Self {
             reals: Heap::new(8, options.max_buffer_bytes),
             words: Heap::new(4, options.max_buffer_bytes),
-            staging: None,
+            scratch_len: 0,
+            staging: Staging::new(),
+            readback: None,
+            timer: is_timed.then(|| Timer::new(&device, &queue)),
             log: options.audit.then(|| Log::new(&device)),
             pipelines: Pipelines::default(),
             arguments: Arguments::new(&device),
+            levels: Vec::new(),
             commands: Vec::new(),
             queued_work: 0.0,
+            last_submission: None,
+            alarm: None,
             members: 0,
             listed: Vec::new(),
-            active: 0,
+            active: Vec::new(),
+            has_slow_f64: adapter.has_slow_f64(),
             counters: Counters::default(),
             events: Vec::new(),
             device,
@@ -135,31 +167,54 @@ impl Gpu {
         let most = self.device.limits().max_compute_workgroups_per_dimension as usize;
         Error::require((1..=most).contains(&members), "a batch has from 1 to 65535 members")?;
         self.submit()?;
-        (self.reals.top, self.words.top, self.members, self.active) = (0, 0, members, members);
-        self.listed = (0..members as u32).collect();
-        self.push_words(&self.listed.clone())?;
+        (self.reals.top, self.words.top, self.members) = (0, 0, members);
+        (self.active, self.listed) = ((0..members as u32).collect(), Vec::new());
+        self.push_words(&vec![0; members + MAX_MEMBERS_TOGETHER])?;
         self.push_reals(0).map(drop)
     }
 
-    /// Runs `work` without the limits on memory and on a submission, and then gives the memory that it took back.
+    /// Runs `work` in the usual arithmetic and without the limits on memory and on a submission,
+    /// and then gives the memory that it took back.
     pub fn unlimited<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let options = self.options;
-        (self.options.max_bytes, self.options.max_work) = (u64::MAX, Options::default().max_work);
+        self.options =
+            Options { max_bytes: u64::MAX, max_work: Options::default().max_work, products: None, ..options };
         let result = work(self);
         self.submit()?;
         (self.options, self.counters.peak_bytes) = (options, 0);
+        self.timer.iter_mut().for_each(|timer| timer.seconds.clear());
         [&mut self.reals, &mut self.words].into_iter().for_each(|heap| heap.pages.clear());
         self.reset(1).and(result)
     }
 
     pub fn set_active(&mut self, active: &[bool]) -> Result<()> {
         let list: Vec<u32> = (0..).zip(active).filter(|(_, active)| **active).map(|(member, _)| member).collect();
-        self.active = list.len();
-        if !self.listed.starts_with(&list) {
-            self.write_words(0, &list)?;
-            self.listed = list;
+        if list != self.active {
+            self.dispatch_jobs()?;
+            self.active = list;
         }
         Ok(())
+    }
+
+    pub fn members(&self) -> usize {
+        self.members
+    }
+
+    pub fn active_members(&self) -> usize {
+        self.active.len()
+    }
+
+    /// Brings the list that shaders read up to date. A mask under which nothing runs is never uploaded.
+    fn list_members(&mut self) -> Result<()> {
+        if self.listed == self.active {
+            return Ok(());
+        }
+        self.listed.clone_from(&self.active);
+        self.write_words(0, &[&self.active[..], &[u32::MAX; MAX_MEMBERS_TOGETHER]].concat())
+    }
+
+    pub fn shader_seconds(&self) -> Vec<(&'static str, f64)> {
+        self.timer.iter().flat_map(|timer| timer.seconds.clone()).collect()
     }
 }
 
@@ -177,7 +232,7 @@ mod tests {
             gpu.download(place, 4).map(drop),
             gpu.upload(place, &[0.0; 4]),
             gpu.push_reals(1 << 20).map(drop),
-            gpu.dispatch(&Shader::Transfer, 1, &[0; 7], 0.0, Vec::new),
+            gpu.dispatch(&Shader::Transfer, Grid::new(1, 0.0), &[0; 7], Vec::new),
             gpu.reset(2),
         ];
         assert!(outcomes.iter().all(|outcome| matches!(outcome, Err(Error::Lost(_)))), "{outcomes:?}");

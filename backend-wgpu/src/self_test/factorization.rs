@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use pivotless_backend_api::{Error, Result};
+use pivotless_backend_api::{Error, FactorPrecision, Precision, Result};
 use pivotless_sparse_ldl::{Lists, Method, Options, Pattern, Symbolic};
 
 use super::{Expected, fraction};
+use crate::Products;
 use crate::gpu::Gpu;
 use crate::ldl::Ldl;
 
 /// The rows that each touch the next one and a few of the dense block's.
 const SPARSE: usize = 24;
 /// The dense block is too large for one workgroup.
-const DENSE: usize = 160;
+const DENSE: usize = 260;
 const SIZE: usize = SPARSE + DENSE;
 /// The diagonal dominates, so a solve loses little more than its sums do.
 const ROUNDINGS: f64 = 256.0;
@@ -40,7 +41,17 @@ fn analyze() -> std::result::Result<Symbolic, pivotless_sparse_ldl::Error> {
     Symbolic::analyze(Pattern::new(columns)?, &options)
 }
 
+/// A card with slow `f64` sums the tiles of large factorizations in pairs, which a compiler could simplify.
 pub(super) fn check(gpu: &mut Gpu) -> Result<()> {
+    check_once(gpu, gpu.precision)?;
+    if gpu.has_slow_f64 && gpu.precision == Precision::F64 {
+        gpu.options.products = Some(Products::Pairs);
+        check_once(gpu, Precision::F32X2)?;
+    }
+    Ok(())
+}
+
+fn check_once(gpu: &mut Gpu, precision: Precision) -> Result<()> {
     let solution: Vec<f64> = (0..SIZE).map(|row| 1.0 + fraction(row, 0.707)).collect();
     let (mut matrix, mut rhs) = (Vec::new(), vec![0.0; SIZE]);
     for (row, column) in (0..SIZE).flat_map(|column| rows(column).map(move |row| (row, column))) {
@@ -54,7 +65,7 @@ pub(super) fn check(gpu: &mut Gpu) -> Result<()> {
         (gpu.push_reals(matrix.len())?, gpu.push_reals(SIZE)?, gpu.push_reals(1)?, gpu.push_reals(3)?);
     gpu.upload(values, &matrix)?;
     gpu.upload(vector, &rhs)?;
-    ldl.refactor(gpu, values, floor)?;
+    ldl.refactor(gpu, values, floor, FactorPrecision::Full)?;
     ldl.count_pivots(gpu, counts)?;
     ldl.solve(gpu, vector)?;
 
@@ -63,6 +74,6 @@ pub(super) fn check(gpu: &mut Gpu) -> Result<()> {
         Expected::exactly(count as f64).check("a factorization's count of pivots", found)?;
     }
     gpu.download(vector, SIZE)?.into_iter().zip(solution).try_for_each(|(found, known)| {
-        Expected::rounded(known, ROUNDINGS, gpu.precision).check("an entry of a factorization's solution", found)
+        Expected::rounded(known, ROUNDINGS, precision).check("an entry of a factorization's solution", found)
     })
 }

@@ -3,7 +3,7 @@
 use pivotless_backend_api::{Precision, Result};
 
 use super::{Expected, fraction};
-use crate::gpu::Gpu;
+use crate::gpu::{Gpu, Grid};
 use crate::ldl::MAX_ITERATIONS;
 use crate::shader::Shader;
 
@@ -37,7 +37,7 @@ pub(super) fn check(gpu: &mut Gpu) -> Result<()> {
     let table = gpu.push_reals((OPERANDS + RESULTS) * THREADS)?;
     let row = |which: usize| (0..THREADS).map(move |thread| operands(thread, precision)[which]);
     gpu.upload(table, &row(0).chain(row(1)).chain([f64::NAN; THREADS]).collect::<Vec<_>>())?;
-    gpu.dispatch(&Shader::SelfTest, 1, &[table.address as u32, 0, MAX_ITERATIONS as u32], 0.0, Vec::new)?;
+    gpu.dispatch(&Shader::SelfTest, Grid::new(1, 0.0), &[table.address as u32, 0, MAX_ITERATIONS as u32], Vec::new)?;
     let values = gpu.download(table, (OPERANDS + RESULTS) * THREADS)?;
 
     let rows = values.as_chunks::<THREADS>().0;

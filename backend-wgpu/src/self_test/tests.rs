@@ -45,11 +45,11 @@ fn a_wrong_logarithm_of_large_numbers() {
 
 #[test]
 fn a_wrong_tile_of_a_wide_front() {
-    assert_found(Precision::F32X2, ("add(sum.d, mul(values.d, weight))", "sum.d"), "a factorization's solution");
+    assert_found(Precision::F32X2, ("multiply_add(sums.d, values.d, weight)", "sums.d"), "a factorization's solution");
 }
 
 #[test]
 fn a_wrong_small_front() {
-    let pull = ("load(child.update + packed(child.size, row, column))", "ZERO");
+    let pull = ("load_four(origins + sources)", "FOUR_ZEROS");
     assert_found(Precision::F32X2, pull, "a factorization's solution");
 }

@@ -36,14 +36,14 @@ fn audit_index(memory: u32, length: u32, kind: u32, index: u32) -> u32 {
     return index;
 }
 
-fn load(at: u32) -> Real {
+fn load_in(page: u32, at: u32) -> Real {
     audit(0u, at, 0u);
-    return unlogged_load(at);
+    return unlogged_load(page, at);
 }
 
-fn store(at: u32, value: Real) {
+fn store_in(page: u32, at: u32, value: Real) {
     audit(0u, at, 1u);
-    unlogged_store(at, value);
+    unlogged_store(page, at, value);
 }
 
 fn counted_storage_barrier() {

@@ -1,58 +1,52 @@
-// Solves with D and Lᵀ for a run of a front's columns, in workgroup memory. A small front is one run.
+// Solves with D and Lᵀ for a run of a front's columns. Each column has some threads of a team, of which the first owns
+// its element. A front that is not wide is one run.
 //
-// A step: the front, the run's first and end column, the first and end of the solved rows to subtract, where the
-// front's rows are listed, whether this is the run's first step, and whether its last.
+// A step: the front and the two numbers of teams.wgsl, the run's first and end column, the first and end of the solved
+// rows to subtract, where the front's rows are listed, the threads of a column, whether this is the run's first step,
+// and whether its last.
 
-const THREADS = 64u;
-// The threads that share one column's sum.
-const LANES = 8u;
+const STEP_WORDS = OWN_WORDS + 8u;
 
-var<workgroup> run: array<Real, 512>;
 var<workgroup> sums: array<Real, THREADS>;
+var<workgroup> known: array<Real, THREADS>;
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) local: u32) {
-    let task = begin_task(id, local);
-    for (var step = task.x; step < task.y; step += FRONT_WORDS + 7u) {
-        let front = read_front(step);
-        let at = step + FRONT_WORDS;
-        let start = word(at);
-        let end = word(at + 1u);
-        let solved_end = word(at + 3u);
-        let rows = word(at + 4u);
-        // The thread that reads an entry of the solution is the one that later overwrites it.
-        for (var column = start + thread; column < end; column += THREADS) {
-            var value = load(solution_at(front.first + column));
-            if word(at + 5u) != 0u { value = mul(value, load(in_panel(front, column, column))); }
-            run[column - start] = value;
-        }
-        for (var group = start; group < end; group += THREADS / LANES) {
-            let column = group + thread / LANES;
-            var sum = ZERO;
-            for (var row = word(at + 2u) + thread % LANES; row < solved_end && column < end; row += LANES) {
-                sum = add(sum, mul(load(in_panel(front, row, column)), load(solution_at(word(rows + row)))));
-            }
-            sums[thread] = sum;
-            workgroupBarrier();
-            if thread % LANES == 0u && column < end {
-                var value = run[column - start];
-                for (var lane = 0u; lane < LANES; lane++) { value = sub(value, sums[thread + lane]); }
-                run[column - start] = value;
-            }
-            workgroupBarrier();
-        }
-        // The count goes up, since FXC takes the barrier of a downward loop to be in varying flow.
-        let pivots = select(0u, end - start, word(at + 6u) != 0u);
-        for (var done = 1u; done < pivots; done++) {
-            let pivot = end - done;
-            for (var column = start + thread; column < pivot; column += THREADS) {
-                run[column - start] = sub(run[column - start], mul(load(in_panel(front, pivot, column)), run[pivot - start]));
-            }
-            workgroupBarrier();
-        }
-        for (var column = start + thread; column < end; column += THREADS) {
-            store(solution_at(front.first + column), run[column - start]);
-        }
-        storageBarrier();
+fn run_step(step: u32, team: Team, most_pivots: u32) {
+    let front = read_front(step);
+    let at = step + OWN_WORDS;
+    let end = word(at + 1u);
+    let solved_end = word(at + 3u);
+    let parts = max(word(at + 5u), 1u);
+    let column = word(at) + team.lane / parts;
+    let is_owner = column < end && team.lane % parts == 0u;
+    var value = ZERO;
+    if is_owner {
+        value = load(solution_at(front.first + column));
+        if word(at + 6u) != 0u { value = mul(value, load(in_panel(front, column, column))); }
     }
+    var sum = ZERO;
+    for (var row = word(at + 2u) + team.lane % parts; row < solved_end && column < end; row += 4u * parts) {
+        let rows = min(row + parts * FOURS, vec4(solved_end - 1u));
+        let x = load_four(solution_at(0u) + word_four(word(at + 4u) + rows));
+        sum = add(sum, dot_four(four_of_l(front, rows, vec4(column)), x, row + parts * FOURS < vec4(solved_end)));
+    }
+    sums[thread] = sum;
+    workgroupBarrier();
+    for (var part = 0u; part < select(0u, parts, is_owner); part++) { value = sub(value, sums[thread + part]); }
+
+    // As in forward.wgsl, from the last column. The count goes up, since FXC takes the barrier of a downward loop to be
+    // in varying flow.
+    let is_final = is_owner && word(at + 7u) != 0u;
+    let later = select(0u, end - 1u - column, is_final);
+    var entries = FOUR_ZEROS;
+    for (var done = 0u; done < most_pivots; done++) {
+        if done % 4u == 0u && done < later {
+            entries = four_of_l(front, end - 1u - min(done + FOURS, vec4(later - 1u)), vec4(column));
+        }
+        if is_final && done == later { known[thread - team.lane + done] = value; }
+        workgroupBarrier();
+        if done < later { value = sub(value, mul(entries.a, known[thread - team.lane + done])); }
+        entries = Four(entries.b, entries.c, entries.d, ZERO);
+    }
+    if is_owner { store(solution_at(front.first + column), value); }
+    if is_final { store(given_at(front.first + column), value); }
 }

@@ -1,5 +1,5 @@
 // What every shader has: its arguments, its place in the grid, and what follows from the prelude.
-// The host adds `load`, `store` and `word`, which address the two heaps, and `GRID_WIDTH`.
+// The host adds `load_in`, `store_in` and `word_in`, which address the two heaps, and `GRID_WIDTH`.
 
 // The first four words say which part of the work this dispatch is: its first workgroup, how many it has, its first
 // member, and then a zero.
@@ -14,8 +14,15 @@ fn group_index(id: vec3<u32>) -> u32 {
     return select(argument(0u), arguments[0].x + within, within < arguments[0].y);
 }
 
-// The heap of words begins with the list of active members.
-fn member_index(id: vec3<u32>) -> u32 { return word(arguments[0].z + id.z); }
+// The heap of words begins with the list of active members, which is padded with all ones. A workgroup takes `count` of them.
+fn listed_member(id: vec3<u32>, count: u32, which: u32) -> u32 { return word((arguments[0].z + id.z) * count + which); }
+fn member_index(id: vec3<u32>) -> u32 { return listed_member(id, 1u, 0u); }
+
+// The page of the heap that holds an address is found at each access, unless it is a constant of the shader.
+const ANY_PAGE = 0xffffffffu;
+fn word(at: u32) -> u32 { return word_in(ANY_PAGE, at); }
+fn load(at: u32) -> Real { return load_in(ANY_PAGE, at); }
+fn store(at: u32, value: Real) { store_in(ANY_PAGE, at, value); }
 
 // A vector is passed as its address and the distance between members.
 fn vector_argument(index: u32, member: u32) -> u32 { return argument(index) + member * argument(index + 1u); }

@@ -130,3 +130,6 @@ fn exponent(a: Real) -> Real {
 
 fn keep(a: Real) -> Real { return a; }
 fn leading(a: Real) -> Real { return from_f32(a.x); }
+
+fn to_pair(a: Real) -> vec2<f32> { return a; }
+fn from_pair(a: vec2<f32>) -> Real { return a; }

@@ -47,3 +47,12 @@ fn leading(a: Real) -> Real {
     let spread = keep(a * 134217729.0lf);
     return keep(spread - keep(spread - a));
 }
+
+// To and from a pair of f32, for products/pairs.wgsl.
+
+fn to_pair(a: Real) -> vec2<f32> {
+    let high = bitcast<f32>(bitcast<u32>(f32(a)) ^ hidden_zero());
+    return vec2(high, f32(a - f64(high)));
+}
+
+fn from_pair(a: vec2<f32>) -> Real { return f64(a.x) + f64(a.y); }

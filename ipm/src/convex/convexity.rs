@@ -64,7 +64,7 @@ pub fn is_convex(device: &mut dyn Device, program: &QuadraticProgram, settings: 
     device.reset(1)?;
     let (factor, values) = (device.factor(&symbolic, None)?, device.vector_from(&values)?);
     let (floor, counts) = (device.vector_from(&[SLACK / 4.0])?.at(0), device.vector(3)?);
-    let outcome = device.refactor(factor, Refactor { values, floor, counts });
+    let outcome = device.refactor(factor, Refactor::new(values, floor, counts));
     // After the alarm either method ends at once.
     let was_stopped = unless_stopped(outcome.map_err(Into::into))?.is_none();
     Ok(was_stopped || device.download(counts)? == [diagonal.len() as f64, 0.0, 0.0])

@@ -70,7 +70,7 @@ pub(super) struct Member<'a> {
     pub longest: Lengths,
     pub gain: f64,
     /// Its place in the batch.
-    place: usize,
+    pub place: usize,
     settings: &'a Settings,
     stalls: Stalls,
     /// What ends it, unless the inspection finds a verdict.

@@ -85,6 +85,7 @@ impl<'a> Method<'a> {
 
     /// Tests the point that solves for the active set. The iterate stays as it is.
     fn polish(&mut self, device: &mut dyn Device) -> Result<()> {
+        active(device, &mut self.members).for_each(|member| self.kkt.hand_over(member.place));
         let shifts = self.shifts(device);
         let points = self.work.polished_points(device, &mut self.kkt, &shifts)?;
         active_with(device, &mut self.members, points).for_each(|(member, point)| member.inspect_polished(point));

@@ -66,7 +66,8 @@ pub(super) fn structure(program: &QuadraticProgram) -> Structure {
 impl Workspace {
     pub fn new(device: &mut dyn Device, structure: &Structure, members: &[Member]) -> Result<Self> {
         let (n, m) = (structure.n(), structure.m());
-        let bounds = Bounds::new(device, n + m)?;
+        let (bounds, sides) =
+            Bounds::new(device, members.iter().map(|member| member.scaling.sides(member.task.program)))?;
         let [cost, units, kept_unfixed, qx, jty] = device.vectors(n + m)?;
         let [residual, rhs, weights] = device.vectors(n + 2 * m)?;
         let workspace = Self {
@@ -85,7 +86,7 @@ impl Workspace {
             side_residual: device.vector(2 * (n + m))?,
             rhs,
             weights,
-            sides: device.vector(1)?.at(0),
+            sides: device.vector_from(&sides.into_iter().map(|count| count.max(1) as f64).collect::<Vec<_>>())?.at(0),
             measures: Measures::new_on(device)?,
             controls: Controls::new_on(device)?,
             scalars: StepScalars::new_on(device)?,
@@ -117,9 +118,7 @@ impl Workspace {
         device.upload(self.cost, &cost)?;
         device.upload(self.units, &all_units)?;
         self.system.refresh_jacobian(device)?;
-        self.system.refresh_hessian(device)?;
-        let sides = self.bounds.load(device, members.iter().map(|member| member.scaling.sides(member.task.program)))?;
-        device.write(self.sides.vector(), sides.into_iter().map(|count| [count.max(1) as f64]))
+        self.system.refresh_hessian(device)
     }
 
     /// The Newton system with the present right-hand side and weights, to be solved into `step`.

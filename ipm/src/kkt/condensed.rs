@@ -10,7 +10,9 @@
 //! `S` makes every entry of `P` ±1 and no other entry larger than 1. Shifts and the pivot floor are then relative to
 //! each row's own size, which a floor alone could not be.
 
-use pivotless_backend_api::{Device, Factor, Fold, Indices, Operand, Refactor, Result, Scalar, SegmentedFold, Vector};
+use pivotless_backend_api::{
+    Device, Factor, FactorPrecision, Fold, Indices, Operand, Refactor, Result, Scalar, SegmentedFold, Vector,
+};
 use pivotless_sparse_ldl::NONE;
 
 use super::assembly::{Pool, Reduced};
@@ -55,6 +57,11 @@ impl Shifts {
     pub fn new(unstable: f64, epsilon: f64, raise: f64) -> Self {
         let rounding = Self::ROUNDINGS * epsilon * raise;
         Self { unstable, rounding, floor: rounding / 2.0 }
+    }
+
+    /// Those for a factorization whose epsilon is so many times the device's.
+    pub fn coarser(self, times: f64) -> Self {
+        Self { unstable: self.unstable * times.sqrt(), rounding: self.rounding * times, floor: self.floor * times }
     }
 }
 
@@ -137,7 +144,7 @@ impl Condensed {
             keeps_variables: flags[..n].contains(&false),
             drops_variables: flags[..n].contains(&true),
             drops_rows,
-            eliminated: device.shared_vector(&flags.iter().map(|&flag| f64::from(flag)).collect::<Vec<_>>())?,
+            eliminated: device.constants(&flags.iter().map(|&flag| f64::from(flag)).collect::<Vec<_>>())?,
             scale,
             inverse,
             scratch: [first, second],
@@ -160,14 +167,19 @@ impl Condensed {
     }
 
     /// Factors the system as it now is. `shifts` has an entry for each member.
-    pub fn refactor(&self, device: &mut dyn Device, shifts: &[Shifts]) -> Result<Vec<Pivots>> {
-        self.shifts.write(device, shifts.iter().copied())?;
+    pub fn refactor(
+        &self,
+        device: &mut dyn Device,
+        shifts: impl Iterator<Item = Shifts>,
+        precision: FactorPrecision,
+    ) -> Result<Vec<Pivots>> {
+        self.shifts.write(device, shifts)?;
         self.scale_columns(device)?;
         self.scale_rows(device)?;
         self.assemble(device)?;
         device.refactor(
             self.factor,
-            Refactor { values: self.values, floor: self.shifts.floor, counts: self.counts.vector() },
+            Refactor { values: self.values, floor: self.shifts.floor, counts: self.counts.vector(), precision },
         )?;
         let (rows, size) = (self.kept_rows.len as f64, self.reduced.len as f64 - 1.0);
         let pivots = |Counts { positive, negative, replaced }: Counts| Pivots {

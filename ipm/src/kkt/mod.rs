@@ -5,6 +5,8 @@
 //! 1. `choice` picks the unknowns to eliminate (a `form`), and orders what is left.
 //! 2. `condensed` scales that matrix, shifts its diagonal, and factors it with static pivots, which gives `M ≈ K`.
 //! 3. `refine` iterates with `M` on `K` itself, until each equation is as exact as the method asked.
+//!
+//! So the factorization may also be in a lower `precision`, for as long as refinement makes up for it.
 
 mod assembly;
 mod cache;
@@ -13,7 +15,9 @@ mod choice;
 mod condensed;
 mod form;
 mod pairs;
+mod precision;
 mod refine;
+mod request;
 mod spare;
 mod structure;
 mod system;
@@ -21,17 +25,20 @@ mod system;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pivotless_backend_api::{Device, DeviceInfo, Vector};
-use pivotless_sparse_ldl::Method;
+use pivotless_backend_api::{self as api, Device, DeviceInfo, Vector};
+use pivotless_sparse_ldl::{Method, Target};
 
+use crate::batch::{Batch, active, active_with};
 use crate::{FactorReport, Result, Settings, Statistics};
 pub use cache::Analyses;
 use choice::Analysis;
 use condensed::Condensed;
 pub(crate) use condensed::{Pivots, Shifts};
 pub use form::Form;
+pub use precision::FactorPrecision;
+use precision::SINGLE_DIRECTIONS;
 use refine::Refiner;
-pub(crate) use refine::{Effort, Request};
+pub(crate) use request::{Effort, Request, Sequel, Solved};
 use spare::Spare;
 pub(crate) use structure::{Compressed, Convexity, Structure};
 pub(crate) use system::System;
@@ -71,7 +78,32 @@ pub(crate) fn analyze(
 pub(crate) struct Kkt {
     condensed: Condensed,
     refiner: Refiner,
+    members: Vec<Member>,
+    /// The epsilon of a full factorization, and the steps of refinement that one in `f32` may take.
+    epsilon: f64,
+    budget: usize,
     statistics: Statistics,
+}
+
+/// One member's factor.
+#[derive(Clone)]
+pub(crate) struct Member {
+    /// Whether it is in `f32`, and whether the next one may be.
+    is_single: bool,
+    may_be_single: bool,
+    /// What it was asked for with, and what it gave.
+    shifts: Shifts,
+    pivots: Pivots,
+    /// The steps of refinement that came before it.
+    earlier_steps: usize,
+}
+
+impl Batch for Kkt {
+    type Member = Member;
+
+    fn members(&self) -> &[Member] {
+        &self.members
+    }
 }
 
 impl Kkt {
@@ -92,25 +124,110 @@ impl Kkt {
         statistics.factor = statistics.factor.map(|factor| FactorReport { stats, ..factor });
         statistics.analyze_seconds = start.elapsed().as_secs_f64();
         spare.extend(condensed.spare());
-        Ok(Self { condensed, refiner: Refiner::new(device, system, Spare(spare))?, statistics })
+        let (budget, pivots) =
+            (settings.factor_precision.budget(&stats), Pivots { excess_negative: None, replaced: 0 });
+        let member = Member {
+            is_single: false,
+            may_be_single: budget.is_some(),
+            shifts: Shifts::default(),
+            pivots,
+            earlier_steps: 0,
+        };
+        Ok(Self {
+            condensed,
+            refiner: Refiner::new(device, system, Spare(spare))?,
+            members: vec![member; device.members()],
+            epsilon: stats.epsilon,
+            budget: budget.unwrap_or(0),
+            statistics,
+        })
+    }
+
+    /// Makes all of a member's later factorizations full ones.
+    pub fn hand_over(&mut self, member: usize) {
+        self.members[member].may_be_single = false;
     }
 
     /// Factors the system as it now is. There are shifts, and there will be pivots, for each member.
     pub fn refactor(&mut self, device: &mut dyn Device, shifts: &[Shifts]) -> Result<Vec<Pivots>> {
-        let start = Instant::now();
-        let pivots = self.condensed.refactor(device, shifts)?;
-        self.statistics.factorizations += 1;
-        self.statistics.factor_seconds += start.elapsed().as_secs_f64();
-        Ok(pivots)
+        for (member, (place, &shifts)) in active_with(device, &mut self.members, shifts.iter().enumerate()) {
+            member.may_be_single &= self.refiner.steps(place) - member.earlier_steps <= self.budget;
+            (member.shifts, member.earlier_steps) = (shifts, self.refiner.steps(place));
+        }
+        self.for_those(
+            device,
+            |member| member.may_be_single,
+            |this, device| this.factor(device, api::FactorPrecision::Single),
+        )?;
+        active(device, &mut self.members).for_each(|member| member.may_be_single &= member.pivots.are_right());
+        self.for_those(
+            device,
+            |member| !member.may_be_single,
+            |this, device| this.factor(device, api::FactorPrecision::Full),
+        )?;
+        Ok(self.members.iter().map(|member| member.pivots).collect())
     }
 
-    /// Returns each active member's largest weighted residual, which is at most 1 if the request was met, and 0 if it
-    /// was rough and not checked.
+    fn factor(&mut self, device: &mut dyn Device, precision: api::FactorPrecision) -> Result<()> {
+        let (start, is_single) = (Instant::now(), precision == api::FactorPrecision::Single);
+        let coarseness = if is_single { f32::EPSILON.into() } else { self.epsilon } / device.info().precision.epsilon;
+        let shifts = self.members.iter().map(|member| member.shifts.coarser(coarseness));
+        let pivots = self.condensed.refactor(device, shifts, precision)?;
+        active_with(device, &mut self.members, pivots)
+            .for_each(|(member, pivots)| (member.pivots, member.is_single) = (pivots, is_single));
+        self.statistics.factorizations += 1;
+        self.statistics.single_factorizations += usize::from(is_single);
+        self.statistics.factor_seconds += start.elapsed().as_secs_f64();
+        Ok(())
+    }
+
+    /// Returns the [errors](Solved::errors).
     pub fn solve(&mut self, device: &mut dyn Device, request: Request) -> Result<Vec<f64>> {
+        self.solve_before(device, request, None).map(|solved| solved.errors)
+    }
+
+    /// Solves, and may run a sequel ahead where waits are dear. That changes no result.
+    pub fn solve_before(
+        &mut self,
+        device: &mut dyn Device,
+        request: Request,
+        sequel: Option<Sequel>,
+    ) -> Result<Solved> {
+        if !active(device, &mut self.members).any(|member| member.is_single) {
+            let sequel = sequel.filter(|_| device.info().target == Target::Gpu);
+            return self.refine(device, request, sequel);
+        }
+        let mut errors = vec![0.0; self.members.len()];
+        let mut refine = |this: &mut Self, device: &mut dyn Device, effort: Effort| {
+            let found = this.refine(device, Request { effort, ..request }, None)?.errors;
+            active_with(device, &mut errors, &found).for_each(|(error, found)| *error = *found);
+            Result::Ok(found)
+        };
+        self.for_those(
+            device,
+            |member| member.is_single,
+            |this, device| {
+                let errors = refine(this, device, Effort::checked(request.effort.directions.max(SINGLE_DIRECTIONS)))?;
+                active_with(device, &mut this.members, errors)
+                    .for_each(|(member, error)| member.may_be_single &= error <= 1.0);
+                let has_failed = |member: &Member| !member.may_be_single;
+                this.for_those(device, has_failed, |this, device| this.factor(device, api::FactorPrecision::Full))
+                    .map(drop)
+            },
+        )?;
+        self.for_those(
+            device,
+            |member| !member.is_single,
+            |this, device| refine(this, device, request.effort).map(drop),
+        )?;
+        Ok(Solved { errors, ahead: None })
+    }
+
+    fn refine(&mut self, device: &mut dyn Device, request: Request, sequel: Option<Sequel>) -> Result<Solved> {
         let start = Instant::now();
-        let errors = self.refiner.solve(device, &self.condensed, request)?;
+        let solved = self.refiner.solve(device, &self.condensed, request, sequel)?;
         self.statistics.refine_seconds += start.elapsed().as_secs_f64();
-        Ok(errors)
+        Ok(solved)
     }
 
     pub fn statistics(&self) -> Statistics {

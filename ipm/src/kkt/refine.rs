@@ -20,6 +20,7 @@ use pivotless_backend_api::{Device, Scalar, Vector};
 
 use super::System;
 use super::condensed::Condensed;
+use super::request::{Effort, Request, Sequel, Solved};
 use super::spare::Spare;
 use crate::Result;
 use crate::batch::{Batch, active, active_with};
@@ -38,38 +39,21 @@ const MAX_DIRECTIONS: usize = 32;
 const MAX_BASIS_NUMBERS: usize = 1 << 25;
 const MIN_KEPT_DIRECTIONS: usize = 6;
 
-/// How hard to try.
-#[derive(Clone, Copy)]
-pub(crate) struct Effort {
-    /// The most directions that GMRES may take. With 1 there is only a plain step.
-    pub directions: usize,
-    /// Whether the answer only guides a step, so that it needs no check while the factorization is trusted.
-    pub is_rough: bool,
-}
-
-impl Effort {
-    pub const fn checked(directions: usize) -> Self {
-        Self { directions, is_rough: false }
-    }
-
-    pub const fn rough(directions: usize) -> Self {
-        Self { directions, is_rough: true }
-    }
-}
-
-/// One linear system, with what counts as solving it.
-#[derive(Clone, Copy)]
-pub(crate) struct Request {
-    pub rhs: Vector,
-    /// The inverse of the residual that is good enough, for each equation.
-    pub weights: Vector,
-    pub solution: Vector,
-    pub effort: Effort,
-}
-
 scalars! {
     /// Of the weighted residual.
     Norms { largest, squares }
+}
+
+scalars! {
+    /// Its largest entry in each part.
+    Largest { variables, slacks, rows }
+}
+
+impl Largest {
+    fn error(self) -> f64 {
+        let parts = [self.variables, self.slacks, self.rows];
+        parts.into_iter().fold(0.0, |error, part| if part.is_nan() { f64::INFINITY } else { error.max(part) })
+    }
 }
 
 scalars! {
@@ -102,11 +86,19 @@ pub(super) struct Member {
     is_gaining: bool,
     /// `rᵀr` after each of GMRES's steps.
     history: Vec<f64>,
-    /// Whether its last checked solve needed no refinement, with room to spare.
+    /// Whether its last checked solve needed refinement, and whether it needed none with room to spare.
+    was_refined: bool,
     is_trusted: bool,
+    /// The steps of refinement that it has taken so far.
+    steps: usize,
 }
 
 impl Member {
+    /// Notes the error before any refinement.
+    fn note_first(&mut self, error: f64) {
+        (self.error, self.was_refined, self.is_trusted) = (error, error > 1.0, error <= TRUSTED_ERROR);
+    }
+
     fn needs_more(&self) -> bool {
         self.error > 1.0 && self.error.is_finite()
     }
@@ -124,6 +116,7 @@ pub(super) struct Refiner {
     basis: Vec<BasisPair>,
     /// The most that `basis` may hold. After that, each new direction takes the place of the oldest.
     window: usize,
+    largest: Largest<Scalar>,
     norms: Norms<Scalar>,
     products: Products<Scalar>,
     /// `qᵀq` for each image.
@@ -153,6 +146,7 @@ impl Refiner {
             spare,
             basis: Vec::new(),
             window: (MAX_BASIS_NUMBERS / (2 * system.size() + 1)).clamp(MIN_KEPT_DIRECTIONS, MAX_DIRECTIONS),
+            largest: Largest::new_on(device)?,
             norms: Norms::new_on(device)?,
             products: Products::new_on(device)?,
             lengths: device.vector(MAX_DIRECTIONS)?,
@@ -160,12 +154,27 @@ impl Refiner {
         })
     }
 
-    /// Returns each active member's largest weighted residual, which is at most 1 if the request was met, and 0 if it
-    /// was not checked.
-    pub fn solve(&mut self, device: &mut dyn Device, factor: &Condensed, request: Request) -> Result<Vec<f64>> {
+    /// The steps of refinement that a member has taken so far.
+    pub fn steps(&self, member: usize) -> usize {
+        self.members[member].steps
+    }
+
+    pub fn solve(
+        &mut self,
+        device: &mut dyn Device,
+        factor: &Condensed,
+        request: Request,
+        sequel: Option<Sequel>,
+    ) -> Result<Solved> {
         let Effort { directions, is_rough } = request.effort;
         self.members.iter_mut().for_each(|member| (member.error, member.is_gaining) = (0.0, true));
         self.precondition(device, factor, request.rhs, request.solution)?;
+        let is_hopeful = active(device, &mut self.members).all(|member| !member.was_refined);
+        if let Some(sequel) = sequel.filter(|_| is_hopeful)
+            && let ahead @ Some(_) = self.check_ahead(device, request, sequel)?
+        {
+            return Ok(Solved { errors: self.errors(), ahead });
+        }
         self.for_those(device, |member| !(is_rough && member.is_trusted), |this, device| this.check(device, request))?;
         for _ in 0..MAX_PLAIN_STEPS.min(directions) {
             let pays = |member: &Member| member.needs_more() && member.is_gaining;
@@ -176,7 +185,11 @@ impl Refiner {
         if directions > 1 {
             self.for_those(device, Member::needs_more, |this, device| this.gmres(device, factor, request))?;
         }
-        Ok(self.members.iter().map(|member| member.error).collect())
+        Ok(Solved { errors: self.errors(), ahead: None })
+    }
+
+    fn errors(&self) -> Vec<f64> {
+        self.members.iter().map(|member| member.error).collect()
     }
 
     /// `output = M⁻¹ input`
@@ -191,27 +204,47 @@ impl Refiner {
         Ok(factor.solve(device, input, output)?)
     }
 
-    /// `residual = b − K point`. Returns each member's largest weighted entry of that.
+    /// `residual = b − K point`
+    fn queue_residual(&self, device: &mut dyn Device, request: Request, point: Vector, residual: Vector) -> Result<()> {
+        let [rhs, weights, residuals] =
+            [request.rhs, request.weights, residual].map(|vector| self.system.parts(vector));
+        let largest = [self.largest.variables, self.largest.slacks, self.largest.rows];
+        Ok(self.system.multiply(device, [point, residual, self.scratch], |k, part, product| {
+            let difference = k.load(rhs[part]) - product;
+            k.store(residuals[part], difference);
+            k.max(largest[part], (difference * k.load(weights[part])).abs());
+        })?)
+    }
+
+    /// The same. Returns each member's largest weighted entry of that.
     fn measure(&self, device: &mut dyn Device, request: Request, point: Vector, residual: Vector) -> Result<Vec<f64>> {
-        self.system.multiply(device, point, residual, self.scratch)?;
-        device.map(residual.len, |k| {
-            let difference = k.load(request.rhs) - k.load(residual);
-            k.store(residual, difference);
-            k.max(self.norms.largest, (difference * k.load(request.weights)).abs());
-        })?;
-        let error = |Norms { largest, .. }: Norms| if largest.is_nan() { f64::INFINITY } else { largest };
-        Ok(self.norms.read(device)?.into_iter().map(error).collect())
+        self.queue_residual(device, request, point, residual)?;
+        Ok(self.largest.read(device)?.into_iter().map(Largest::error).collect())
     }
 
     fn check(&mut self, device: &mut dyn Device, request: Request) -> Result<()> {
         let errors = self.measure(device, request, request.solution, self.residual)?;
-        for (member, error) in active_with(device, &mut self.members, errors) {
-            (member.error, member.is_trusted) = (error, error <= TRUSTED_ERROR);
-        }
+        active_with(device, &mut self.members, errors).for_each(|(member, error)| member.note_first(error));
         Ok(())
     }
 
+    /// Gives the sequel's results if no member needs refinement. The sequel may overwrite the residual.
+    fn check_ahead(
+        &mut self,
+        device: &mut dyn Device,
+        request: Request,
+        sequel: Sequel,
+    ) -> Result<Option<Vec<Vec<f64>>>> {
+        self.queue_residual(device, request, request.solution, self.residual)?;
+        (sequel.queue)(device)?;
+        let mut results = device.download_all(&[&[self.largest.vector()], sequel.results].concat())?;
+        let errors = Largest::parse(&results.remove(0)).into_iter().map(Largest::error);
+        active_with(device, &mut self.members, errors).for_each(|(member, error)| member.note_first(error));
+        Ok(active(device, &mut self.members).all(|member| !member.was_refined).then_some(results))
+    }
+
     fn plain_step(&mut self, device: &mut dyn Device, factor: &Condensed, request: Request) -> Result<()> {
+        active(device, &mut self.members).for_each(|member| member.steps += 1);
         self.precondition(device, factor, self.residual, self.trial)?;
         device.map(self.trial.len, |k| k.store(self.trial, k.load(request.solution) + k.load(self.trial)))?;
         self.keep_trial_if_better(device, request)
@@ -275,6 +308,7 @@ impl Refiner {
             let has_stalled = index >= patience && squares > 0.5f64.powi(2) * member.history[index - patience];
             member.is_gaining = largest * member.error > 1.0 && !has_stalled;
             member.history.push(squares);
+            member.steps += 1;
         }
         Ok(())
     }
@@ -297,7 +331,9 @@ impl Refiner {
         let (BasisPair { direction, image }, overlaps) = (self.basis[place(index)], [even_overlap, odd_overlap]);
         device.map(size, |k| k.store(image, k.load(residual) * k.scalar(unit) / k.load(request.weights)))?;
         self.precondition(device, factor, image, direction)?;
-        self.system.multiply(device, direction, image, self.scratch)?;
+        let images = self.system.parts(image);
+        self.system
+            .multiply(device, [direction, image, self.scratch], |k, part, product| k.store(images[part], product))?;
         // Each pass takes away the overlap that the pass before it measured, and measures the next.
         for pass in oldest..=index {
             device.map(size, |k| {

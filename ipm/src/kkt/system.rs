@@ -10,7 +10,7 @@
 //! method's primal regularization, and `E` its dual regularization. The rows and columns of fixed variables and slacks
 //! are left out: their steps are zero.
 
-use pivotless_backend_api::{Device, Fold, Indices, Result, Vector};
+use pivotless_backend_api::{Builder, Device, Expr, Fold, Indices, Result, Vector};
 use pivotless_sparse_ldl::Lists;
 
 use super::Structure;
@@ -94,9 +94,15 @@ impl System {
         self.diagonal_entries.fold(device, Fold::Sum, None, self.hessian_diagonal.slice(0..self.n))
     }
 
-    /// `output = K × input`. `scratch` holds a number for each variable.
-    pub fn multiply(&self, device: &mut dyn Device, input: Vector, output: Vector, scratch: Vector) -> Result<()> {
-        let ([dx, ds, lambda], [out_x, out_s, out_y]) = (self.parts(input), self.parts(output));
+    /// Hands each entry of `K × input` to `finish`, which stores what it likes of it. That is told which part the entry
+    /// is in, as [`parts`](Self::parts) counts them. `output` is overwritten first, and `scratch` has a number for each variable.
+    pub fn multiply(
+        &self,
+        device: &mut dyn Device,
+        [input, output, scratch]: [Vector; 3],
+        finish: impl for<'k> Fn(&'k Builder, usize, Expr<'k>),
+    ) -> Result<()> {
+        let ([dx, ds, lambda], [out_x, _, out_y]) = (self.parts(input), self.parts(output));
         let ([diagonal_x, diagonal_s, diagonal_y], (unfixed_x, unfixed_s)) =
             (self.parts(self.diagonal), self.unfixed.split(self.n));
         self.transposed.multiply(device, lambda, out_x)?;
@@ -106,12 +112,12 @@ impl System {
         }
         device.map(self.n, |k| {
             let sum = k.load(out_x) + k.load(diagonal_x) * k.load(dx);
-            k.store(out_x, k.load(unfixed_x) * if self.hessian.is_some() { sum + k.load(scratch) } else { sum });
+            finish(k, 0, k.load(unfixed_x) * if self.hessian.is_some() { sum + k.load(scratch) } else { sum });
         })?;
         device.map(self.m, |k| {
             let [ds, lambda] = k.loads([ds, lambda]);
-            k.store(out_s, k.load(unfixed_s) * (k.load(diagonal_s) * ds - lambda));
-            k.store(out_y, k.load(out_y) - ds - k.load(diagonal_y) * lambda);
+            finish(k, 1, k.load(unfixed_s) * (k.load(diagonal_s) * ds - lambda));
+            finish(k, 2, k.load(out_y) - ds - k.load(diagonal_y) * lambda);
         })
     }
 }

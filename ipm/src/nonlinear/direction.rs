@@ -17,11 +17,12 @@
 
 use pivotless_backend_api::{Builder, Device, Scalar, Vector};
 
+use super::trial::Merit;
 use super::workspace::{Step, Workspace};
 use crate::Result;
 use crate::bounds::halves;
 use crate::iterate::{Lengths, SideStep, step_to_boundary};
-use crate::kkt::{Effort, Kkt, Request, Shifts};
+use crate::kkt::{Effort, Kkt, Request, Sequel, Shifts, Solved};
 use crate::scalars::scalars;
 
 /// `λ_max` of W&B, section 3.6: larger first multipliers say more about a poor start than about the solution.
@@ -59,12 +60,28 @@ pub(super) struct StepScalars {
     /// The length of the trial point, and those of the step that is taken.
     pub length: Scalar,
     pub taken: Lengths<Scalar>,
+    /// The length at which a second-order correction is made.
+    corrected: Scalar,
+    pub one: Scalar,
+}
+
+/// A step, and the point at the longest length that is tried along it.
+#[derive(Clone, Copy)]
+pub(super) struct FirstTrial {
+    pub direction: Direction,
+    pub merit: Merit,
 }
 
 impl StepScalars {
     pub fn new_on(device: &mut dyn Device) -> pivotless_backend_api::Result<Self> {
-        let (result, length) = (device.vector(1)?.at(0), device.vector(1)?.at(0));
-        Ok(Self { direction: Direction::new_on(device)?, result, length, taken: Lengths::new_on(device)? })
+        Ok(Self {
+            direction: Direction::new_on(device)?,
+            result: device.vector(1)?.at(0),
+            length: device.vector(1)?.at(0),
+            taken: Lengths::new_on(device)?,
+            corrected: device.vector(1)?.at(0),
+            one: device.constants(&[1.0])?.at(0),
+        })
     }
 }
 
@@ -120,13 +137,20 @@ impl Workspace<'_> {
 
     /// Solves for the affine step, into `other`. Returns each member's `Σ t z` after the longest such step.
     pub fn affine_step(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Vec<f64>> {
-        let (point, columns, alpha, products) =
-            (&self.point, self.point.v.len, self.scalars.direction, self.scalars.result);
+        let (point, columns) = (&self.point, self.point.v.len);
         device.map(columns, |k| {
             k.store(self.rhs.slice(0..columns), k.load(self.residual.slice(0..columns)) - point.net_multiplier(k));
         })?;
         device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
-        kkt.solve(device, self.request(self.other.newton, GUIDE_EFFORT))?;
+        let sequel =
+            Sequel { queue: &|device| self.sum_affine_products(device), results: &[self.scalars.result.vector()] };
+        let solved = kkt.solve_before(device, self.request(self.other.newton, GUIDE_EFFORT), Some(sequel))?;
+        Ok(sequel.finish(device, solved.ahead)?.concat())
+    }
+
+    fn sum_affine_products(&self, device: &mut dyn Device) -> Result<()> {
+        let (point, columns, alpha, products) =
+            (&self.point, self.point.v.len, self.scalars.direction, self.scalars.result);
         device.map(columns, |k| self.limit_lengths(k, self.affine_side_steps(k)))?;
         device.map(columns, |k| {
             let (t, z, steps) = (k.loads(halves(point.t)), k.loads(halves(point.z)), self.affine_side_steps(k));
@@ -135,11 +159,11 @@ impl Workspace<'_> {
             });
             k.sum(products, lower + upper);
         })?;
-        Ok(device.download(products.vector())?)
+        Ok(())
     }
 
-    /// Solves for the barrier step, into `step`. Returns each member's error.
-    pub fn barrier_step(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Vec<f64>> {
+    /// Solves for the barrier step, into `step`. [`try_barrier_step`](Self::try_barrier_step) may follow.
+    pub fn barrier_step(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Solved> {
         let (point, controls, columns) = (&self.point, self.controls, self.point.v.len);
         device.map(columns, |k| {
             let (mu, damping, affine) = (k.scalar(controls.barrier), self.damping(k), self.affine_side_steps(k));
@@ -153,7 +177,48 @@ impl Workspace<'_> {
             k.store(self.rhs.slice(0..columns), k.load(self.residual.slice(0..columns)) + lower - upper);
         })?;
         device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
-        kkt.solve(device, self.request(self.step.newton, STEP_EFFORT))
+        self.solve_before_trial(device, kkt, self.step, STEP_EFFORT, self.scalars.one)
+    }
+
+    /// Tries the longest length of the barrier step.
+    pub fn try_barrier_step(&self, device: &mut dyn Device, solved: Solved) -> Result<Vec<FirstTrial>> {
+        self.first_trial(device, self.step, self.scalars.one, solved)
+    }
+
+    fn with_trial<T>(&self, step: Step, longest: Scalar, work: impl FnOnce(Sequel) -> T) -> T {
+        let queue = &|device: &mut dyn Device| {
+            self.queue_direction(device, step)?;
+            Ok(self.queue_trial(device, step, [longest, self.scalars.direction.primal])?)
+        };
+        work(Sequel { queue, results: &[self.scalars.direction.vector(), self.merit.vector()] })
+    }
+
+    /// A step that is not yet checked is never handed to functions on the host.
+    fn solve_before_trial(
+        &self,
+        device: &mut dyn Device,
+        kkt: &mut Kkt,
+        step: Step,
+        effort: Effort,
+        longest: Scalar,
+    ) -> Result<Solved> {
+        let (request, may_run_ahead) = (self.request(step.newton, effort), self.functions.has_kernels_for_values());
+        self.with_trial(step, longest, |sequel| kkt.solve_before(device, request, may_run_ahead.then_some(sequel)))
+    }
+
+    fn first_trial(
+        &self,
+        device: &mut dyn Device,
+        step: Step,
+        longest: Scalar,
+        solved: Solved,
+    ) -> Result<Vec<FirstTrial>> {
+        let results = self.with_trial(step, longest, |sequel| sequel.finish(device, solved.ahead))?;
+        let trial = |(mut direction, merit): (Direction, Merit)| {
+            direction.slope += if self.restores.get() { direction.row_slope } else { 0.0 };
+            FirstTrial { direction, merit }
+        };
+        Ok(Direction::parse(&results[0]).into_iter().zip(Merit::parse(&results[1])).map(trial).collect())
     }
 
     /// Makes the step the first one to be corrected.
@@ -166,14 +231,17 @@ impl Workspace<'_> {
     }
 
     /// Corrects `other`, along which the trial point lay at `lengths`, for the rows' curvature on the way there.
+    /// It is then tried at no more than `longest`.
     pub fn second_order_correction(
         &self,
         device: &mut dyn Device,
         kkt: &mut Kkt,
         lengths: &[f64],
-    ) -> Result<Vec<Direction>> {
-        let (rows, alpha, m) = (self.system.parts(self.rhs)[2], self.scalars.length, self.system.m);
+        longest: &[f64],
+    ) -> Result<Vec<FirstTrial>> {
+        let (rows, alpha, m) = (self.system.parts(self.rhs)[2], self.scalars.corrected, self.system.m);
         device.upload(alpha.vector(), lengths)?;
+        device.upload(self.scalars.length.vector(), longest)?;
         device.map(m, |k| {
             let (alpha, first) = (k.scalar(alpha), k.load(self.system.parts(self.residual)[2]));
             let violation = k.load(self.trial.v.split(self.system.n).1) - k.load(self.trial.values.slice(0..m));
@@ -181,12 +249,12 @@ impl Workspace<'_> {
             let residual = violation - k.scalar(self.controls.elastic) * y;
             k.store(rows, k.load(rows) + (residual - (1.0 - alpha) * first) / alpha);
         })?;
-        kkt.solve(device, self.request(self.other.newton, CORRECTION_EFFORT))?;
-        self.direction(device, self.other)
+        let solved = self.solve_before_trial(device, kkt, self.other, CORRECTION_EFFORT, self.scalars.length)?;
+        self.first_trial(device, self.other, self.scalars.length, solved)
     }
 
-    /// Reads what the line search needs to know of a step.
-    pub fn direction(&self, device: &mut dyn Device, step: Step) -> Result<Vec<Direction>> {
+    /// Finds what the line search needs to know of a step.
+    fn queue_direction(&self, device: &mut dyn Device, step: Step) -> Result<()> {
         let (point, controls, out) = (&self.point, self.controls, self.scalars.direction);
         device.map(point.v.len, |k| {
             let ([v, dv], damping, steps) = (k.loads([point.v, step.v]), self.damping(k), self.side_steps(k, step));
@@ -203,11 +271,7 @@ impl Workspace<'_> {
                 k.sum(out.row_slope, elastic.select(-(residual + elastic * y) * (residual / elastic + lambda), 0.0));
             })?;
         }
-        let mut directions = out.read(device)?;
-        if self.restores.get() {
-            directions.iter_mut().for_each(|direction| direction.slope += direction.row_slope);
-        }
-        Ok(directions)
+        Ok(())
     }
 
     /// The steps of the sides that go with a barrier step, or with its correction.

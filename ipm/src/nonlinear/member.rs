@@ -36,6 +36,8 @@ const RELAXATION_SHARE: f64 = 0.1;
 const MAX_RELAXED_TOLERANCE: f64 = 1e-8;
 /// The least that restoration's final barrier may be, over the tolerance.
 const RESTORATION_BARRIER: f64 = 1e-3;
+/// Residuals below this may be one or two steps from the end.
+const NEAR_END: f64 = 1e-2;
 /// Mehrotra's second-order term is used where the affine step cuts complementarity to this share.
 const USEFUL_PROBE: f64 = 0.7;
 
@@ -126,6 +128,11 @@ impl<'a> Member<'a> {
     /// Whether restoration has nothing to gain here.
     pub fn is_feasible(&self) -> bool {
         self.measures.row_error <= self.settings.tolerance
+    }
+
+    /// Whether a verdict may be near, which rests on the inertia of the last factorization.
+    pub fn needs_exact_inertia(&self) -> bool {
+        self.is_restoring() || self.estimate().residuals.worst() <= NEAR_END.max(self.settings.tolerance.sqrt())
     }
 
     /// The smallest barrier parameter that the tolerance calls for.

@@ -10,6 +10,7 @@ use super::setup::{Setup, Start};
 use super::units::Units;
 use super::workspace::Workspace;
 use crate::batch::{Batch, active, active_with};
+use crate::bounds::Bounds;
 use crate::error::unless_stopped;
 use crate::iterate::Lengths;
 use crate::kkt::{Kkt, Shifts};
@@ -43,11 +44,12 @@ impl<'a> Method<'a> {
         device.reset(setups.len())?;
         let structure = starts[0].structure(functions);
         let units = Units::new(device, functions, setups)?;
-        let work = Workspace::new(device, functions, &structure, units)?;
+        let (bounds, sides) = Bounds::new(device, starts.iter().map(|start| start.sides.iter()))?;
+        let work = Workspace::new(device, functions, &structure, bounds, units)?;
         work.seconds.set(began.elapsed().as_secs_f64());
         let kkt = Kkt::new(device, structure, work.system, work.spare(), settings)?;
 
-        let sides = work.load(device, setups, starts, settings)?;
+        work.load(device, setups, starts, settings)?;
         let merits = work.try_step(device, work.step, &vec![0.0; setups.len()])?;
         device.copy(work.trial.values, work.values)?;
         let precision = device.info().precision;
@@ -127,8 +129,11 @@ impl<'a> Method<'a> {
         Ok(())
     }
 
-    /// Factors and solves for the step, with more regularization for each member until that succeeds.
+    /// Factors and solves for the step, with more regularization for each member until that succeeds, and tries it.
     fn find_step(&mut self, device: &mut dyn Device) -> Result<()> {
+        for member in active(device, &mut self.members).filter(|member| member.needs_exact_inertia()) {
+            self.kkt.hand_over(member.place);
+        }
         self.write_controls(device)?;
         self.work.evaluate_hessian(device)?;
         for member in active(device, &mut self.members) {
@@ -157,9 +162,10 @@ impl<'a> Method<'a> {
         active(device, &mut self.members).for_each(|member| member.has_corrector = false);
         self.for_those(device, |member| member.barrier.is_free(), Self::probe)?;
         self.write_controls(device)?;
-        let errors = self.work.barrier_step(device, &mut self.kkt)?;
-        active_with(device, &mut self.members, errors).for_each(|(member, error)| member.judge_solve(error));
-        Ok(())
+        let solved = self.work.barrier_step(device, &mut self.kkt)?;
+        active_with(device, &mut self.members, &solved.errors).for_each(|(member, &error)| member.judge_solve(error));
+        let is_solved = |member: &Member| member.stage == Stage::Solved;
+        self.for_those(device, is_solved, |this, device| this.try_full_step(device, solved)).map(drop)
     }
 
     fn probe(&mut self, device: &mut dyn Device) -> Result<()> {

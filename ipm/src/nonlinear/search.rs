@@ -9,7 +9,7 @@
 
 use pivotless_backend_api::Device;
 
-use super::direction::Direction;
+use super::direction::{Direction, FirstTrial};
 use super::filter::{Origin, Pair};
 use super::member::Member;
 use super::method::Method;
@@ -17,6 +17,7 @@ use super::trial::Merit;
 use crate::Result;
 use crate::batch::{Batch, active, active_with};
 use crate::iterate::Lengths;
+use crate::kkt::Solved;
 
 /// `p_max` and `κ_soc` of W&B: corrections go on while each cuts the violation to this share.
 const MAX_CORRECTIONS: usize = 4;
@@ -83,9 +84,8 @@ impl Search {
 }
 
 impl Method<'_> {
-    /// Moves each active member along its step, or sends it into restoration.
+    /// Moves each active member along its step, or sends it into restoration. Its full step has been tried.
     pub(super) fn line_search(&mut self, device: &mut dyn Device) -> Result<()> {
-        self.try_full_step(device)?;
         self.for_those(
             device,
             |member| member.search.verdict == Verdict::Open && member.has_corrector,
@@ -108,12 +108,13 @@ impl Method<'_> {
         self.for_those(device, |member| member.search.verdict == Verdict::Failed, Self::enter_restoration).map(drop)
     }
 
-    fn try_full_step(&mut self, device: &mut dyn Device) -> Result<()> {
-        let directions = self.work.direction(device, self.work.step)?;
-        active_with(device, &mut self.members, directions)
-            .for_each(|(member, direction)| member.begin_search(direction));
-        self.try_lengths(device)?;
-        for Member { search, precision, .. } in active(device, &mut self.members) {
+    /// Begins the search along a barrier step that was just solved for.
+    pub(super) fn try_full_step(&mut self, device: &mut dyn Device, solved: Solved) -> Result<()> {
+        let trials = self.work.try_barrier_step(device, solved)?;
+        for (member, FirstTrial { direction, merit }) in active_with(device, &mut self.members, trials) {
+            member.begin_search(direction);
+            member.judge_trial(merit);
+            let Member { search, precision, .. } = member;
             if search.direction.size < ROUNDINGS * precision.epsilon && search.trial.objective.is_finite() {
                 search.verdict = Verdict::Forced;
             }
@@ -125,20 +126,14 @@ impl Method<'_> {
     fn drop_corrector(&mut self, device: &mut dyn Device) -> Result<()> {
         active(device, &mut self.members).for_each(|member| member.has_corrector = false);
         self.write_controls(device)?;
-        self.work.barrier_step(device, &mut self.kkt)?;
-        self.try_full_step(device)
+        let solved = self.work.barrier_step(device, &mut self.kkt)?;
+        self.try_full_step(device, solved)
     }
 
     fn try_lengths(&mut self, device: &mut dyn Device) -> Result<()> {
         let lengths: Vec<f64> = self.members.iter().map(|member| member.search.length).collect();
         let merits = self.work.try_step(device, self.work.step, &lengths)?;
-        for (member, trial) in active_with(device, &mut self.members, merits) {
-            log::trace!("trial {:.2e} {:?} from {:?}", member.search.length, member.pair(&trial), member.search.origin);
-            (member.search.trial, member.search.is_untried) = (trial, false);
-            if member.search.verdict == Verdict::Open && member.accepts(&trial) {
-                member.search.verdict = Verdict::Approved;
-            }
-        }
+        active_with(device, &mut self.members, merits).for_each(|(member, trial)| member.judge_trial(trial));
         Ok(())
     }
 
@@ -153,12 +148,10 @@ impl Method<'_> {
     fn try_correction(&mut self, device: &mut dyn Device) -> Result<()> {
         let last = |member: &Member| member.search.correction.unwrap_or_default();
         let lengths: Vec<f64> = self.members.iter().map(|member| last(member).length).collect();
-        let directions = self.work.second_order_correction(device, &mut self.kkt, &lengths)?;
-        let length = |member: &Member, direction: &Direction| member.search.length.min(direction.primal);
-        let lengths: Vec<f64> = self.members.iter().zip(&directions).map(|(member, it)| length(member, it)).collect();
-        let merits = self.work.try_step(device, self.work.other, &lengths)?;
-        for (member, (direction, trial)) in active_with(device, &mut self.members, directions.into_iter().zip(merits)) {
-            let length = length(member, &direction);
+        let longest: Vec<f64> = self.members.iter().map(|member| member.search.length).collect();
+        let trials = self.work.second_order_correction(device, &mut self.kkt, &lengths, &longest)?;
+        for (member, FirstTrial { direction, merit: trial }) in active_with(device, &mut self.members, trials) {
+            let length = member.search.length.min(direction.primal);
             let gains = trial.violation <= CORRECTION_GAIN * last(member).violation;
             if member.accepts(&trial) {
                 member.search =
@@ -220,6 +213,14 @@ impl Member<'_> {
             trusted_length: radius.map_or(f64::INFINITY, |radius| RADIUS_GROWTH * radius / direction.size),
         };
         self.search = Search { verdict: Verdict::Open, origin, direction, length: direction.primal, ..self.search };
+    }
+
+    fn judge_trial(&mut self, trial: Merit) {
+        log::trace!("trial {:.2e} {:?} from {:?}", self.search.length, self.pair(&trial), self.search.origin);
+        (self.search.trial, self.search.is_untried) = (trial, false);
+        if self.search.verdict == Verdict::Open && self.accepts(&trial) {
+            self.search.verdict = Verdict::Approved;
+        }
     }
 
     fn accepts(&self, trial: &Merit) -> bool {

@@ -6,7 +6,7 @@
 //! A bound that leaves no interior makes its multiplier `μ / t` grow without limit. Such a bound is relaxed: `t` is kept
 //! larger than the true distance, by at most the `relaxation` times the bound's size (compare W&B, section 3.5).
 
-use pivotless_backend_api::{Builder, Device, Expr, Result};
+use pivotless_backend_api::{Builder, Device, Expr, Result, Scalar};
 
 use super::workspace::{Step, Workspace};
 use crate::bounds::halves;
@@ -51,11 +51,18 @@ impl Workspace<'_> {
 
     /// Evaluates the point at each member's length along a step.
     pub fn try_step(&self, device: &mut dyn Device, step: Step, lengths: &[f64]) -> Result<Vec<Merit>> {
-        let (point, trial, out, alpha) = (&self.point, self.trial, self.merit, self.scalars.length);
-        device.upload(alpha.vector(), lengths)?;
+        device.upload(self.scalars.length.vector(), lengths)?;
+        self.queue_trial(device, step, [self.scalars.length, self.scalars.one])?;
+        self.merit.read(device)
+    }
+
+    /// The same at the smaller of two lengths, with the merit left on the device.
+    pub fn queue_trial(&self, device: &mut dyn Device, step: Step, lengths: [Scalar; 2]) -> Result<()> {
+        let (point, trial, out) = (&self.point, self.trial, self.merit);
         let rounding = ROUNDINGS * device.info().precision.epsilon;
         device.map(trial.v.len, |k| {
-            let (moved, dv) = (|from, by| k.load(from) + k.scalar(alpha) * by, k.load(step.v));
+            let alpha = k.scalar(lengths[0]).min(k.scalar(lengths[1]));
+            let (moved, dv) = (|from, by| k.load(from) + alpha * by, k.load(step.v));
             let [t_lower, t_upper] = halves(point.t);
             let (v, t) = self.relax_bounds(k, moved(point.v, dv), [moved(t_lower, dv), moved(t_upper, -dv)], rounding);
             let damping = self.damping(k);
@@ -67,14 +74,20 @@ impl Workspace<'_> {
             }
         })?;
         self.evaluate_trial(device)?;
-        let (rows, objective) = trial.values.split(self.system.m);
+        let ((rows, objective), (row_scales, objective_scale)) =
+            (trial.values.split(self.system.m), self.scales.split(self.system.m));
         device.map(rows.len, |k| {
-            let violation = k.load(rows) - k.load(trial.v.split(self.system.n).1);
+            let value = k.load(rows) * k.load(row_scales);
+            let violation = value - k.load(trial.v.split(self.system.n).1);
+            k.store(rows, value);
             k.sum(out.violation, violation.abs());
             k.sum(out.squares, violation.squared());
         })?;
-        device.copy(objective, out.objective.vector())?;
-        self.merit.read(device)
+        device.map(1, |k| {
+            let value = k.load(objective) * k.load(objective_scale);
+            k.store(objective, value);
+            k.store(out.objective.vector(), value);
+        })
     }
 
     /// Gives `v` and `t` after bounds were relaxed, or tightened again.

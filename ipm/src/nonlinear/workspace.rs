@@ -128,10 +128,10 @@ impl<'a> Workspace<'a> {
         device: &mut dyn Device,
         functions: &'a mut Functions,
         structure: &Structure,
+        bounds: Bounds,
         units: Option<Units>,
     ) -> Result<Self> {
         let (n, m) = (structure.n(), structure.m());
-        let bounds = Bounds::new(device, n + m)?;
         let [scales, values] = device.vectors(m + 1)?;
         let [gradient, jty, anchor] = device.vectors(n + m)?;
         let [residual, rhs, weights] = device.vectors(n + 2 * m)?;
@@ -146,7 +146,7 @@ impl<'a> Workspace<'a> {
             gradient,
             jty,
             anchor,
-            shift_shares: device.shared_vector(&(0..n + m).map(shift_share).collect::<Vec<_>>())?,
+            shift_shares: device.constants(&(0..n + m).map(shift_share).collect::<Vec<_>>())?,
             row_sizes: device.vector(m)?,
             point: Iterate::new(device, n, m)?,
             step: Step::new(device, n, m)?,
@@ -170,14 +170,14 @@ impl<'a> Workspace<'a> {
         vec![self.functions.scratch, self.derivatives, self.trial.all]
     }
 
-    /// Uploads each member's numbers. Returns the number of its sides.
+    /// Uploads each member's numbers.
     pub fn load(
         &self,
         device: &mut dyn Device,
         setups: &[Setup],
         starts: Vec<Start>,
         settings: &Settings,
-    ) -> Result<Vec<usize>> {
+    ) -> Result<()> {
         let all = |part: for<'s> fn(&'s Setup) -> &'s [f64]| setups.iter().flat_map(part).copied().collect::<Vec<_>>();
         device.upload(self.scales, &all(|setup| &setup.scales))?;
         device.upload(self.functions.parameters, &all(|setup| &setup.instance.parameters))?;
@@ -186,15 +186,13 @@ impl<'a> Workspace<'a> {
         let (y, z): (Vec<_>, Vec<_>) = multipliers.map(|Multipliers { y, z }| (y, z)).unzip();
         device.upload(self.point.y, &y.concat())?;
         device.upload(self.point.z, &z.concat())?;
-        let sides = self.bounds.load(device, starts.iter().map(|start| start.sides.iter()))?;
         device.map(self.point.v.len, |k| {
             for (side, distance) in self.bounds.distances(k, k.load(self.point.v)).into_iter().enumerate() {
                 let present = k.load(halves(self.bounds.present)[side]);
                 k.store(halves(self.point.t)[side], present.select(distance, 1.0));
                 k.store(halves(self.point.z)[side], present * k.load(halves(self.point.z)[side]));
             }
-        })?;
-        Ok(sides)
+        })
     }
 
     /// The gradient of what is minimized: the objective, or in restoration the distance from the anchor.
@@ -224,11 +222,10 @@ impl<'a> Workspace<'a> {
         self.units.map_or(Ok(()), |units| units.multiply(device, self.functions.x))
     }
 
-    /// Fills `trial.values`.
+    /// Fills `trial.values`, without their scales.
     pub fn evaluate_trial(&self, device: &mut dyn Device) -> Result<()> {
         self.set_variables(device, self.trial.v)?;
-        self.evaluate(device, Order::Values, self.trial.values)?;
-        device.map(self.scales.len, |k| k.store(self.trial.values, k.load(self.trial.values) * k.load(self.scales)))
+        self.evaluate(device, Order::Values, self.trial.values)
     }
 
     /// Brings the Jacobian and the gradient to the point. A derivative by a fixed variable need not be finite.

@@ -53,7 +53,7 @@ impl Columns {
         for node in &template.nodes {
             if let Node::Constant(slot) = *node {
                 constants[slot as usize] =
-                    Some(device.shared_vector(&group.column(&group.constants, slot).collect::<Vec<_>>())?);
+                    Some(device.constants(&group.column(&group.constants, slot).collect::<Vec<_>>())?);
             }
         }
         Ok(Self { rows: device.indices(&group.rows)?, variables, parameters, constants })
@@ -125,6 +125,11 @@ impl<'a> DeviceFunctions<'a> {
         })
     }
 
+    /// Whether all values come from kernels, so that evaluating them needs no wait and calls nothing of the user's.
+    pub fn has_kernels_for_values(&self) -> bool {
+        self.passes[Order::Values as usize].host_slots.0.len == 0
+    }
+
     /// Evaluates at [`x`](Self::x). Only groups without kernels make vectors move.
     pub fn evaluate(&self, device: &mut dyn Device, order: Order, output: Vector) -> Result<()> {
         let Pass { kernels, host_slots: (host_slots, first), sum } = &self.passes[order as usize];
@@ -152,7 +157,7 @@ fn value_sum(device: &mut dyn Device, functions: &Functions, pool: Vector, first
     let (positions, coefficients): (Vec<_>, Vec<_>) = terms.items().iter().copied().unzip();
     Ok(SegmentedFold {
         segments: device.segments(terms.starts())?,
-        left: Operand::direct(device.shared_vector(&coefficients)?),
+        left: Operand::direct(device.constants(&coefficients)?),
         right: Some(Operand::gathered(pool, device.indices(&positions)?)),
         fold: Fold::Sum,
         output: pool,

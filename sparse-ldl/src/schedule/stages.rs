@@ -20,19 +20,25 @@ pub struct Stage {
     pub wide: Vec<u32>,
 }
 
-/// Schedules each front as early as its children allow. `cost` is a front's work in one workgroup, at most
-/// `budget.chain`, or `None` for a wide front.
-pub fn stages(forest: &Forest, budget: Budget, cost: impl Fn(usize) -> Option<usize>) -> Vec<Stage> {
+/// Schedules each front that `is_due` as early as its children allow. Its other children are taken to be done.
+/// `cost` is a front's work in one workgroup, at most `budget.chain`, or `None` for a wide front.
+pub fn stages(
+    forest: &Forest,
+    budget: Budget,
+    is_due: impl Fn(usize) -> bool,
+    cost: impl Fn(usize) -> Option<usize>,
+) -> Vec<Stage> {
     let count = forest.fronts.len();
     // A task is named after its last front, which holds its load. Wide fronts have no load.
     let mut task: Vec<u32> = (0..count as u32).collect();
-    let (mut load, mut stage): (Vec<Option<usize>>, Vec<usize>) = (Vec::new(), Vec::new());
-    for (front, children) in forest.children.iter().enumerate() {
-        let last = children.iter().map(|&child| stage[child as usize]).max().unwrap_or(0);
-        let latest = children.iter().map(|&child| child as usize).filter(|&child| stage[child] == last);
+    let (mut load, mut stage): (Vec<Option<usize>>, Vec<usize>) = (vec![None; count], vec![0; count]);
+    for (front, children) in forest.children.iter().enumerate().filter(|&(front, _)| is_due(front)) {
+        let children = children.iter().map(|&child| child as usize).filter(|&child| is_due(child));
+        let last = children.clone().map(|child| stage[child]).max().unwrap_or(0);
+        let latest = children.filter(|&child| stage[child] == last);
         let inherited: Option<usize> = latest.clone().map(|child| load[child]).sum();
         let limit = if latest.clone().count() > 1 { budget.subtree } else { budget.chain };
-        let (own_stage, own_load) = match (cost(front), inherited) {
+        (stage[front], load[front]) = match (cost(front), inherited) {
             (None, Some(_)) => (last, None),
             (Some(own), Some(inherited)) if own + inherited <= limit => {
                 latest.for_each(|child| task[child] = front as u32);
@@ -40,15 +46,14 @@ pub fn stages(forest: &Forest, budget: Budget, cost: impl Fn(usize) -> Option<us
             }
             (own, _) => (last + 1, own),
         };
-        stage.push(own_stage);
-        load.push(own_load);
     }
 
     let leaders: Vec<u32> = (0..count as u32).map(|front| find(&mut task, front)).collect();
     let members =
         Lists::bucket(count, leaders.iter().enumerate().map(|(front, &leader)| (leader as usize, front as u32)));
     let mut stages = vec![Stage::default(); stage.iter().max().map_or(0, |last| last + 1)];
-    for (leader, fronts) in members.iter().enumerate().filter(|(_, fronts)| !fronts.is_empty()) {
+    for (leader, fronts) in members.iter().enumerate().filter(|&(leader, fronts)| !fronts.is_empty() && is_due(leader))
+    {
         match load[leader] {
             Some(_) => stages[stage[leader]].tasks.push(fronts.iter().copied()),
             None => stages[stage[leader]].wide.push(leader as u32),

@@ -1,9 +1,11 @@
 //! Times the factorization alone, on the pattern of a problem's KKT matrix.
 
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use pivotless_backend_api::Device;
 use serde_json::{Value, json};
 
 use crate::devices::Pool;
@@ -26,13 +28,23 @@ pub fn time(input: &Path, settings: &Settings) -> Result<Value, Error> {
     let Some(symbolic) = method.analyses.latest().filter(|_| !method.alarm.rings()) else {
         return Ok(json!({"status": "time_limit"}));
     };
-    let timing =
-        pool.get(pool.first()).and_then(|opened| opened.with(|device| timing::time(device, &symbolic, PERIOD)));
-    let Timing { refactor, solve, is_right } = timing.map_err(Error::from_device)?;
+    let measure = |device: &mut dyn Device| {
+        let before = device.shader_seconds();
+        timing::time(device, &symbolic, PERIOD).map(|timing| (timing, since(&before, device.shader_seconds())))
+    };
+    let (Timing { refactor, solve, is_right }, shaders) =
+        pool.get(pool.first()).and_then(|opened| opened.with(measure)).map_err(Error::from_device)?;
     Ok(json!({
         "status": if is_right { "timed" } else { "numerical_error" },
         "problem": {"nonzeros": problem.nonzeros()},
         "factor": {"rows": symbolic.size(), "nonzeros": symbolic.cost().nonzeros, "flops": symbolic.cost().flops},
         "seconds": {"refactor": refactor, "substitute": solve},
+        "shaders": shaders,
     }))
+}
+
+/// Each shader's seconds between two readings.
+fn since(before: &[(&str, f64)], after: Vec<(&'static str, f64)>) -> BTreeMap<&'static str, f64> {
+    let earlier = |name: &str| before.iter().find(|(known, _)| *known == name).map_or(0.0, |&(_, seconds)| seconds);
+    after.into_iter().map(|(name, seconds)| (name, seconds - earlier(name))).collect()
 }

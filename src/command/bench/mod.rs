@@ -1,5 +1,6 @@
 //! `pivotless bench`
 
+mod by_problem;
 mod chart;
 mod factor;
 mod page;
@@ -18,8 +19,8 @@ use clap::{Args, Subcommand};
 use super::arguments::{Options, one_of, seconds};
 use super::console;
 use super::output::Output;
-use crate::settings::by_name::{BACKENDS, ORDERINGS, PRECISIONS};
-use crate::{Backend, Error, Ordering, Precision};
+use crate::settings::by_name::{BACKENDS, FACTOR_PRECISIONS, ORDERINGS, PRECISIONS};
+use crate::{Backend, Error, FactorPrecision, Ordering, Precision};
 
 #[derive(Args)]
 #[command(args_conflicts_with_subcommands = true)]
@@ -40,6 +41,9 @@ pub struct Bench {
     /// The arithmetic on wgpu.
     #[arg(long, default_value = "auto", value_delimiter = ',', value_parser = one_of(&PRECISIONS))]
     precision: Vec<Precision>,
+    /// The arithmetic of the factorizations.
+    #[arg(long, default_value = "auto", value_parser = one_of(&FACTOR_PRECISIONS), conflicts_with = "factorization")]
+    factor_precision: FactorPrecision,
     /// The tolerances to solve to.
     #[arg(long, default_value = "1e-8", value_delimiter = ',', allow_negative_numbers = true)]
     tol: Vec<f64>,

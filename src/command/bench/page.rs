@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::by_problem::{PHASES, common, phase_seconds};
 use super::chart::{Plot, Scale, colour, escape, legend};
 use super::results::Run;
 use super::table::{Merged, Table};
 
 /// Added to both times of a ratio, so that noise in the shortest does not lead the chart.
 const FLOOR: f64 = 0.01;
-const PHASES: [&str; 6] = ["presolve", "analyze", "derivatives", "factor", "refine", "other"];
 
 pub fn html(merged: &Merged) -> String {
     let mut body: String = merged.tables().iter().map(table).collect();
@@ -101,13 +101,12 @@ fn speed_up(merged: &Merged, level: usize) -> Option<String> {
     (!dots.is_empty()).then(|| plot.finish() + &names(merged, solvers.map(|(setup, _)| setup)) + &note)
 }
 
-/// Shares of the summed time, on the problems that a solver solved.
+/// Shares of the summed time, on the problems that all solved.
 fn phases(merged: &Merged, level: usize) -> Option<String> {
+    let common = common(merged, level);
     let bar = |(setup, runs): (usize, &BTreeMap<String, Run>)| {
-        let solved = runs.values().filter(|run| run.solved().is_some() && run.seconds("factor").is_some());
-        let sum = |phase: &str| solved.clone().filter_map(|run| run.seconds(phase)).sum::<f64>();
-        let (total, mut parts) = (Some(sum("solve")).filter(|&total| total > 0.0)?, PHASES.map(sum));
-        parts[PHASES.len() - 1] = (total - parts.iter().sum::<f64>()).max(0.0);
+        let parts = phase_seconds(runs, &common)?;
+        let total = Some(parts.iter().sum::<f64>()).filter(|&total| total > 0.0)?;
         let piece = |(index, seconds): (usize, f64)| {
             let (share, colour, phase) = (100.0 * seconds / total, colour(index), PHASES[index]);
             format!("<span style=\"width:{share:.2}%;background:{colour}\" title=\"{phase}: {seconds:.3} s\"></span>")

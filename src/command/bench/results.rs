@@ -1,10 +1,12 @@
 //! The file of results, and other solvers' results as CSV.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::Path;
 
+use pivotless_formats::timings::{self, Timing};
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use crate::Error;
 
@@ -18,6 +20,8 @@ pub struct Setup {
     pub solver: String,
     pub version: String,
     pub machine: String,
+    /// The CPU's model, where it is known.
+    pub processor: String,
     pub backend: String,
     pub device: String,
     pub api: String,
@@ -27,11 +31,24 @@ pub struct Setup {
     pub software: bool,
     pub ordering: String,
     pub threads: Option<usize>,
+    /// Empty for `auto`.
+    pub factor_precision: String,
+}
+
+impl Setup {
+    /// Whether they are the same, where a CPU that is not known may be any.
+    pub fn matches(&self, other: &Self) -> bool {
+        let is_unknown = self.processor.is_empty() || other.processor.is_empty();
+        *self == *other || (is_unknown && Self { processor: other.processor.clone(), ..self.clone() } == *other)
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Run {
     pub problem: String,
+    /// The CRC-32 of the problem's file, if it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub checksum: Option<u32>,
     pub setup: Setup,
     /// `None` where only the factorization was timed.
     pub tolerance: Option<f64>,
@@ -45,7 +62,7 @@ pub struct Run {
 
 impl Run {
     pub fn is_repeat_of(&self, other: &Self) -> bool {
-        (&self.problem, &self.setup, self.tolerance) == (&other.problem, &other.setup, other.tolerance)
+        (&self.problem, self.tolerance) == (&other.problem, other.tolerance) && self.setup.matches(&other.setup)
     }
 
     pub fn status(&self) -> &str {
@@ -60,6 +77,11 @@ impl Run {
     pub fn solved(&self) -> Option<f64> {
         let is_settled = ["optimal", "infeasible", "unbounded"].contains(&self.status());
         self.seconds("solve").filter(|&seconds| is_settled && seconds <= self.time_limit)
+    }
+
+    /// Its objective, if it found an optimum within its limit.
+    pub fn objective(&self) -> Option<f64> {
+        self.solved().and(self.result["objective"].as_f64()).filter(|_| self.status() == "optimal")
     }
 
     pub fn nonzeros(&self) -> Option<u64> {
@@ -103,14 +125,24 @@ pub fn read_any(path: &Path) -> Result<Vec<Run>, Error> {
     if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv")) {
         return Results::read(path).map(|results| results.runs);
     }
-    let rows = pivotless_formats::read_text(path).and_then(|text| pivotless_formats::timings::parse(&text));
-    let run = |row: pivotless_formats::timings::Timing| Run {
+    let rows = pivotless_formats::read_text(path).and_then(|text| timings::parse(&text));
+    let rows = rows.map_err(|error| Error::Input(format!("{}: {error}", path.display())))?;
+    let unknown: BTreeSet<&String> = rows.iter().filter(|row| !row.has_known_status()).map(|row| &row.status).collect();
+    for status in unknown {
+        log::warn!("{}: the status '{}' is unknown, and counts as a miss", path.display(), status.escape_debug());
+    }
+    let run = |row: Timing| Run {
         problem: row.problem,
         setup: Setup { solver: row.solver, machine: row.machine, ..Setup::default() },
         tolerance: Some(row.tolerance),
         time_limit: row.time_limit,
-        result: serde_json::json!({"status": row.status, "seconds": {"solve": row.seconds}, "problem": {"nonzeros": row.nonzeros}}),
-        more: Map::new(),
+        result: json!({
+            "status": row.status,
+            "objective": row.objective,
+            "seconds": {"solve": row.seconds},
+            "problem": {"nonzeros": row.nonzeros},
+        }),
+        ..Run::default()
     };
-    Ok(rows.map_err(|error| Error::Input(format!("{}: {error}", path.display())))?.into_iter().map(run).collect())
+    Ok(rows.into_iter().map(run).collect())
 }

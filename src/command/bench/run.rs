@@ -7,14 +7,15 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
+use sysinfo::{CpuRefreshKind, RefreshKind, System};
 
 use super::results::{Results, Run, Setup};
 use super::{Bench, plan};
 use crate::command::output::Output;
 use crate::command::{console, solve};
-use crate::settings::by_name::{ORDERINGS, name_of};
-use crate::{Backend, DeviceEntry, Error, Interrupt, Settings};
+use crate::settings::by_name::{FACTOR_PRECISIONS, ORDERINGS, name_of};
+use crate::{Backend, DeviceEntry, Error, FactorPrecision, Interrupt, Settings};
 
 /// How long past its limit a run may take to stop by itself.
 const GRACE: Duration = Duration::from_secs(30);
@@ -36,18 +37,21 @@ pub fn all(bench: &Bench, launcher: &[OsString]) -> Result<u8, Error> {
     console::show_progress(true);
 
     let settings = tolerances.iter().flat_map(|&tolerance| devices.iter().map(move |device| (tolerance, device)));
-    let runs = problems.iter().flat_map(|problem| settings.clone().map(move |setting| (problem, setting)));
-    for (number, ((name, input), (tolerance, (device, precision)))) in (1..).zip(runs) {
+    let runs = problems.iter().flat_map(|problem| {
+        let checksum = checksum(&problem.1);
+        settings.clone().map(move |setting| (problem, checksum, setting))
+    });
+    for (number, ((name, input), checksum, (tolerance, (device, precision)))) in (1..).zip(runs) {
         let (setup, time_limit) = (setup(bench, device, precision), bench.time_limit.as_secs_f64());
-        let mut run =
-            Run { problem: name.clone(), setup, tolerance, time_limit, result: Value::Null, more: Map::new() };
+        let mut run = Run { problem: name.clone(), checksum, setup, tolerance, time_limit, ..Run::default() };
         let what = tolerance.map_or("factorization".into(), |tolerance| format!("{tolerance:e}"));
         let title =
             format!("[{number}/{total}] {} on {} {precision}, {what}", name.escape_debug(), device.backend.name());
         // A file may have been mended, and a run that ran out of time may now have longer.
         let is_open =
             |old: &Run| old.status() == "error" || (old.status() == "time_limit" && old.time_limit < time_limit);
-        let is_done = |old: &Run| old.is_repeat_of(&run) && !is_open(old);
+        let has_changed = |old: &Run| old.checksum.is_some() && old.checksum != checksum;
+        let is_done = |old: &Run| old.is_repeat_of(&run) && !is_open(old) && !has_changed(old);
         if results.runs.iter().any(is_done) {
             console::note(format_args!("{title}: already done"));
             continue;
@@ -74,12 +78,24 @@ pub fn all(bench: &Bench, launcher: &[OsString]) -> Result<u8, Error> {
     Ok(0)
 }
 
+/// A built-in model has none. A file that cannot be read fails in its own run.
+fn checksum(input: &Path) -> Option<u32> {
+    let mut reader = flate2::CrcReader::new(File::open(input).ok()?);
+    io::copy(&mut reader, &mut io::sink()).ok().map(|_| reader.crc().sum())
+}
+
+fn processor() -> String {
+    let system = System::new_with_specifics(RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()));
+    system.cpus().first().map_or("", |cpu| cpu.brand().trim()).into()
+}
+
 fn setup(bench: &Bench, device: &DeviceEntry, precision: &str) -> Setup {
     let (is_cpu, cores) = (device.backend == Backend::Cpu, std::thread::available_parallelism().ok());
     Setup {
         solver: "pivotless".into(),
         version: env!("CARGO_PKG_VERSION").into(),
         machine: bench.machine.clone(),
+        processor: processor(),
         backend: device.backend.name().into(),
         device: device.name.clone(),
         api: device.api.into(),
@@ -88,6 +104,10 @@ fn setup(bench: &Bench, device: &DeviceEntry, precision: &str) -> Setup {
         software: !is_cpu && (!device.gpu || device.name.contains("stand-in")),
         ordering: name_of(&ORDERINGS, bench.ordering).into(),
         threads: bench.threads.or(cores).filter(|_| is_cpu).map(Into::into),
+        factor_precision: match bench.factor_precision {
+            FactorPrecision::Auto => String::new(),
+            chosen => name_of(&FACTOR_PRECISIONS, chosen).into(),
+        },
     }
 }
 
@@ -98,9 +118,10 @@ fn command(launcher: &[OsString], input: &Path, device: &DeviceEntry, run: &Run)
         Some(tolerance) => command.args(["solve", "--json", "--quiet", "--tol", &format!("{tolerance:e}")]),
         None => command.args(["bench", "factor"]),
     };
-    let Setup { backend, precision, ordering, threads, .. } = &run.setup;
+    let Setup { backend, precision, ordering, threads, factor_precision, .. } = &run.setup;
     command.args(["--backend", backend, "--device", &device.index.to_string(), "--precision", precision]);
-    command.args(["--ordering", ordering, "--time-limit", &run.time_limit.to_string()]);
+    command.args(["--ordering", ordering, "--time-limit", &run.time_limit.to_string(), "--time-shaders"]);
+    command.args((!factor_precision.is_empty()).then(|| format!("--factor-precision={factor_precision}")));
     command.args(threads.iter().map(|threads| format!("--threads={threads}"))).arg("--").arg(input);
     command
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::by_problem;
 use super::results::{Run, Setup};
 use crate::command::markdown::escape;
 
@@ -11,7 +12,7 @@ const SHIFT: f64 = 10.0;
 
 /// A table of text. Its first `labels` columns are words, and the others numbers.
 pub struct Table {
-    pub title: &'static str,
+    pub title: String,
     pub note: String,
     pub labels: usize,
     pub header: Vec<String>,
@@ -37,8 +38,11 @@ impl Merged {
         let (mut setups, mut sizes, mut grouped) =
             (Vec::<Setup>::new(), BTreeMap::new(), BTreeMap::<_, BTreeMap<_, _>>::new());
         for run in runs {
-            let setup = setups.iter().position(|known| *known == run.setup).unwrap_or(setups.len());
+            let setup = setups.iter().position(|known| known.matches(&run.setup)).unwrap_or(setups.len());
             setups.extend((setup == setups.len()).then(|| run.setup.clone()));
+            if setups[setup].processor.is_empty() {
+                setups[setup].processor.clone_from(&run.setup.processor);
+            }
             let level = tolerances.iter().position(|&known| Some(known) == run.tolerance).unwrap_or(tolerances.len());
             // Solvers count nonzeros in their own ways, and one count must put a problem in one class for all.
             if let Some(nonzeros) = run.nonzeros() {
@@ -60,10 +64,9 @@ impl Merged {
     }
 
     pub fn tables(&self) -> Vec<Table> {
-        [self.solves(), self.factorizations(), self.devices()]
-            .into_iter()
-            .filter(|table| !table.rows.is_empty())
-            .collect()
+        let details = (0..self.tolerances.len()).flat_map(|level| by_problem::tables(self, level));
+        let tables = [self.solves()].into_iter().chain(details).chain([self.factorizations(), self.devices()]);
+        tables.filter(|table| !table.rows.is_empty()).collect()
     }
 
     fn solves(&self) -> Table {
@@ -91,7 +94,7 @@ impl Merged {
                 .to_string();
         note.extend(is_uneven.then_some(" Not every solver ran the same problems, so their times do not all compare."));
         Table {
-            title: "Problems solved",
+            title: "Problems solved".into(),
             note,
             labels: 2,
             header: ["tolerance".into(), "solver".into()].into_iter().chain(header).collect(),
@@ -115,7 +118,7 @@ impl Merged {
         rows.sort_by(|a, b| a[0].cmp(&b[0]));
         let header = ["problem", "solver", "refactor ms", "solve ms", "Gflop/s"].map(String::from).into();
         Table {
-            title: "The factorization alone",
+            title: "The factorization alone".into(),
             note: "Each time is the best of several.".into(),
             labels: 2,
             header,
@@ -126,12 +129,14 @@ impl Merged {
     fn devices(&self) -> Table {
         let own = self.setups.iter().filter(|(setup, _)| !setup.backend.is_empty());
         let row = |(setup, name): &(Setup, String)| {
-            [name, &setup.version, &setup.api, &setup.driver, &setup.ordering].map(String::clone).into()
+            [name, &setup.version, &setup.processor, &setup.api, &setup.driver, &setup.ordering]
+                .map(String::clone)
+                .into()
         };
         let note = "A device marked as software, or as a stand-in, only imitates a GPU: its times say nothing of one.";
         let note = if own.clone().any(|(setup, _)| setup.software) { note.into() } else { String::new() };
-        let header = ["solver", "version", "interface", "driver", "ordering"].map(String::from).into();
-        Table { title: "Devices", note, labels: 5, header, rows: own.map(row).collect() }
+        let header = ["solver", "version", "CPU", "interface", "driver", "ordering"].map(String::from).into();
+        Table { title: "Devices".into(), note, labels: 6, header, rows: own.map(row).collect() }
     }
 
     pub fn markdown(&self) -> String {
@@ -172,6 +177,8 @@ fn name(setup: &Setup, all: &[Setup]) -> String {
         Some(setup.device.clone()).filter(|_| setup.backend != "cpu"),
         setup.threads.map(|count| format!("{count} thread{}", if count == 1 { "" } else { "s" })),
         Some(setup.precision.clone()).filter(|precision| precision != "f64"),
+        Some(format!("{} factors", setup.factor_precision)).filter(|_| !setup.factor_precision.is_empty()),
+        apart(|setup| &setup.processor),
         apart(|setup| &setup.api),
         apart(|setup| &setup.driver),
         apart(|setup| &setup.ordering),
