@@ -26,7 +26,7 @@ const BUS_BYTES_A_SECOND: f64 = 1.2e10;
 /// The share of its peak rate that a shader reaches.
 const EFFICIENCY: f64 = 0.8;
 /// The instructions of a multiply-add in the tile loop, in plain `f32` and in pairs. tests/shaders counts them.
-const SINGLE_INSTRUCTIONS: f64 = 2.0;
+const SINGLE_INSTRUCTIONS: f64 = 3.7;
 const PAIR_INSTRUCTIONS: f64 = 25.0;
 
 pub struct Card {

@@ -18,9 +18,17 @@ fn passes_values_through_the_heap(shader: &Shader) -> bool {
         || ["small", "assemble", "forward", "backward", "self_test"].contains(&shader.label)
 }
 
-fn without_coherence(shader: &Shader) -> Shader {
+/// Two neighbouring words make a load of 8 bytes too. They are never written, so they need no flag. They get it here, so
+/// that each load without it is one of a real. Unless `keeps_reals`, the reals lose theirs.
+fn with_coherent_words(shader: &Shader, keeps_reals: bool) -> Shader {
     let mut module = shader.module.clone();
-    module.global_variables.iter_mut().for_each(|(_, heap)| heap.memory_decorations = naga::MemoryDecorations::empty());
+    for (_, heap) in module.global_variables.iter_mut() {
+        if heap.name.as_ref().is_some_and(|name| name.starts_with("words")) {
+            heap.memory_decorations = naga::MemoryDecorations::COHERENT;
+        } else if !keeps_reals {
+            heap.memory_decorations = naga::MemoryDecorations::empty();
+        }
+    }
     Shader { module, info: shader.info.clone(), standard: shader.standard.clone(), ..*shader }
 }
 
@@ -30,7 +38,8 @@ fn loads_that_follow_a_storage_barrier_bypass_the_caches_of_rdna() {
     let folder = tempfile::tempdir().unwrap();
     let path = |index: usize, kind: &str| folder.path().join(format!("{kind}-{index}.spv"));
     for (index, &shader) in shaders.iter().enumerate() {
-        for (kind, shader) in [("coherent", shader), ("plain", &without_coherence(shader))] {
+        for (kind, keeps_reals) in [("coherent", true), ("plain", false)] {
+            let shader = &with_coherent_words(shader, keeps_reals);
             fs::write(path(index, kind), spirv(shader).into_iter().flat_map(u32::to_le_bytes).collect::<Vec<_>>())
                 .unwrap();
         }

@@ -134,7 +134,8 @@ impl Gpu {
             return Ok(());
         }
         self.submit()?;
-        let spare = (self.options.max_bytes - needed) / 2;
+        let held = self.reals.bytes().max(8 * reals as u64) + self.words.bytes().max(4 * words as u64);
+        let spare = self.options.max_bytes.saturating_sub(held) / 2;
         let pages = self.allocate(needed, |device| {
             [self.reals.grown(device, reals, spare), self.words.grown(device, words, spare)]
         })?;

@@ -152,6 +152,11 @@ impl Gpu {
         self.failure.get().cloned().map_or(Ok(()), Err)
     }
 
+    /// Ends the device, for a failure that wgpu's callbacks may not have reported yet.
+    fn lose(&self, cause: &dyn std::fmt::Display) -> Error {
+        self.failure.get_or_init(|| Error::Lost(cause.to_string())).clone()
+    }
+
     pub fn is_recording(&self) -> bool {
         self.options.dry_run
     }

@@ -95,6 +95,7 @@ impl Gpu {
         arguments: &[u32],
         efforts: impl FnOnce() -> Vec<Workgroups>,
     ) -> Result<()> {
+        self.check()?;
         self.dispatch_jobs()?;
         let (layers, each) = match members {
             Members::Active(each) => (self.active.len().div_ceil(each), each),
@@ -183,7 +184,7 @@ impl Gpu {
         let waited = self.device.poll(wgpu::PollType::Wait { submission_index, timeout: None });
         self.counters.syncs += 1;
         self.check()?;
-        waited.map(drop).map_err(|error| Error::Lost(error.to_string()))
+        waited.map(drop).map_err(|error| self.lose(&error))
     }
 
     /// Hands the queued work to the GPU, without waiting.

@@ -5,7 +5,7 @@
 
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-use pivotless_backend_api::{Error, Result};
+use pivotless_backend_api::Result;
 use wgpu::{Buffer, BufferUsages, MapMode};
 
 use super::Gpu;
@@ -74,7 +74,7 @@ impl Gpu {
             }
         };
         self.check()?;
-        buffer.get_mapped_range_mut(0..size).map_err(|error| Error::Lost(error.to_string()))?.copy_from_slice(&bytes);
+        buffer.get_mapped_range_mut(0..size).map_err(|error| self.lose(&error))?.copy_from_slice(&bytes);
         buffer.unmap();
         Ok(Some(buffer))
     }

@@ -62,6 +62,7 @@ impl Gpu {
     }
 
     pub fn upload(&mut self, place: Place, values: &[f64]) -> Result<()> {
+        self.check()?;
         let len = values.len() / self.members;
         if let Some(packed) = self.packing(place, len)? {
             self.set_written(packed.span(values.len()), true);
@@ -158,7 +159,7 @@ impl Gpu {
         let (sender, receiver) = mpsc::channel();
         readback.map_async(wgpu::MapMode::Read, 0..size, move |result| drop(sender.send(result)));
         self.wait_for(None)?;
-        let lost = |error: &dyn std::fmt::Display| Error::Lost(error.to_string());
+        let lost = |error: &dyn std::fmt::Display| self.lose(error);
         receiver.try_recv().map_err(|error| lost(&error))?.map_err(|error| lost(&error))?;
         let mapped = readback.get_mapped_range(0..size).map_err(|error| lost(&error))?;
         let (bytes, ticks) = mapped.split_at(wanted as usize);

@@ -51,5 +51,5 @@ fn a_wrong_tile_of_a_wide_front() {
 #[test]
 fn a_wrong_small_front() {
     let pull = ("load_four(origins + sources)", "FOUR_ZEROS");
-    assert_found(Precision::F32X2, pull, "a factorization's solution");
+    assert_found(Precision::F32X2, pull, "a factorization's count of pivots");
 }

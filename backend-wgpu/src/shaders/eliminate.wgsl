@@ -32,7 +32,8 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
         workgroupBarrier();
         if pivot < end {
             let value = rows[pivot * ROWS + own];
-            if part == 0u { store(in_panel(front, row, start + pivot), mul(value, block[packed(count, pivot, pivot)])); }
+            // The thread that loaded an entry replaces it, so that needs no storage barrier.
+            if part == pivot % PARTS { store(in_panel(front, row, start + pivot), mul(value, block[packed(count, pivot, pivot)])); }
             for (var column = pivot + 1u + part; column < end; column += PARTS) {
                 rows[column * ROWS + own] = sub(rows[column * ROWS + own], mul(value, block[packed(count, column, pivot)]));
             }

@@ -72,10 +72,10 @@ fn a_card_without_f64_competes_on_the_same_terms() {
 }
 
 #[test]
-fn a_datacentre_card_wins_wide_fronts_and_leaves_batches_to_a_backend_that_shares_dispatches() {
+fn a_datacentre_card_wins_all_but_small_problems() {
     let (cuda, vulkan) = (gpu(Backend::Cuda, Kind::Datacentre, "f64"), gpu(Backend::Wgpu, Kind::Consumer, "f64"));
-    assert_eq!(choices(machine(8, std::slice::from_ref(&cuda))), ["cpu", "cuda", "cuda", "cpu"]);
-    assert_eq!(choices(machine(2, &[cuda, vulkan])), ["cpu", "cuda", "cuda", "wgpu"]);
+    assert_eq!(choices(machine(8, std::slice::from_ref(&cuda))), ["cpu", "cuda", "cuda", "cuda"]);
+    assert_eq!(choices(machine(2, &[cuda, vulkan])), ["cpu", "cuda", "cuda", "cuda"]);
 }
 
 #[test]
