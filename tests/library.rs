@@ -121,7 +121,12 @@ fn a_batch_shares_its_dispatches_and_runs_in_parts_where_memory_is_short() {
     settings.memory_limit = Some(alone.peak_bytes.midpoint(counters.peak_bytes));
     let parts = Solver::new(&settings).unwrap().solve_batch(&problems).unwrap();
     for (part, whole) in parts.iter().zip(&whole) {
-        assert!(part.status == Status::Optimal && Some(part.report.counters.peak_bytes) <= settings.memory_limit, "{:?} {:?}", part.report, settings.memory_limit);
+        assert!(
+            part.status == Status::Optimal && Some(part.report.counters.peak_bytes) <= settings.memory_limit,
+            "{:?} {:?}",
+            part.report,
+            settings.memory_limit
+        );
         assert_near(&[part.objective], &[whole.objective], 1e-8);
     }
 }

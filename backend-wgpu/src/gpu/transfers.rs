@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::mpsc;
 
-use pivotless_backend_api::{Error, Result};
+use pivotless_backend_api::Result;
 use wgpu::{Buffer, BufferUsages};
 
 use super::staging::STAGED_BYTES;

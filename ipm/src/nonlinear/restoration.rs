@@ -25,22 +25,14 @@ const UNJAMMED: f64 = 1e-2;
 /// `ρ` over the violation, and `ζ` over `√μ`.
 const ELASTICITY: f64 = 1e-4;
 const PROXIMITY: f64 = 1e-3;
-/// Gauss-Newton steps are the surer way to a feasible point, and Newton's the quicker to a minimum of the violation. So
-/// it begins with this many of the first kind.
-const GAUSS_NEWTON_STEPS: usize = 8;
 /// Its first `μ`, and each `z` on entering and on leaving, is at most this.
 const MAX_BARRIER: f64 = 1e3;
 const MAX_MULTIPLIER: f64 = 1e3;
-/// The `μ` that is returned to is at least this share of restoration's last.
-const KEPT_BARRIER: f64 = 1e-2;
-/// The size at which multipliers and `δ_w` have run away: they then swell the Hessian, whose correction swells them.
-const RUNAWAY: f64 = 1e10;
 
 pub(super) struct Restoration {
     /// `ρ`
     pub elastic: f64,
-    /// The iteration at its start, and the violation that it must reach.
-    began: usize,
+    /// The violation that it must reach.
     target: f64,
     /// The barrier to return to.
     barrier: Barrier,
@@ -50,10 +42,6 @@ impl Restoration {
     /// `ζ`
     pub fn proximity(barrier: f64) -> f64 {
         PROXIMITY * barrier.sqrt()
-    }
-
-    pub fn takes_newton_step(&self, iteration: usize) -> bool {
-        iteration >= self.began + GAUSS_NEWTON_STEPS
     }
 
     /// Its objective, without the barrier.
@@ -69,9 +57,7 @@ impl Member<'_> {
 
     /// Whether to restore although the line search found a step.
     pub fn needs_restoration(&self) -> bool {
-        let has_rows = !self.setup.instance.rows.is_empty();
-        let runs_away = has_rows && self.regularization.primal.min(self.measures.duals) > RUNAWAY;
-        !self.is_restoring() && (runs_away || (self.stalls.is_jammed() && !self.is_feasible()))
+        !self.is_restoring() && self.stalls.is_jammed() && !self.is_feasible()
     }
 
     pub fn begin_restoration(&mut self, origin: Origin) {
@@ -80,7 +66,6 @@ impl Member<'_> {
         let inner = self.barrier.monotone(self.barrier.value.max(self.measures.primal_norm).min(MAX_BARRIER));
         self.restoration = Some(Restoration {
             elastic: self.measures.primal_norm * ELASTICITY,
-            began: self.record.iterations,
             target: self.merit.violation * if self.stalls.is_jammed() { UNJAMMED } else { RESTORED },
             barrier: std::mem::replace(&mut self.barrier, inner),
         });
@@ -106,9 +91,7 @@ impl Member<'_> {
         if self.is_feasible() {
             self.filter.clear();
         }
-        let least = KEPT_BARRIER * self.barrier.value;
         (self.barrier, self.regularization, self.stalls.forced) = (restoration.barrier, Regularization::default(), 0);
-        self.barrier.value = self.barrier.value.max(least);
     }
 }
 

@@ -37,8 +37,6 @@ scalars! {
         row_accuracy,
         column_accuracy,
         floor_accuracy,
-        /// The weight of the rows' Hessians: 1, or 0 for a Gauss-Newton step.
-        row_hessians,
         /// How far a bound may be relaxed, relative to its size.
         relaxation,
         /// The weight of Mehrotra's second-order term: 1 or 0.
@@ -256,9 +254,7 @@ impl<'a> Workspace<'a> {
         let (m, values) = (self.system.m, self.system.hessian_values);
         let ((row_weights, objective_weight), (row_scales, objective_scale)) =
             (self.functions.weights.split(m), self.scales.split(m));
-        device.map(m, |k| {
-            k.store(row_weights, -k.scalar(self.controls.row_hessians) * k.load(self.point.y) * k.load(row_scales))
-        })?;
+        device.map(m, |k| k.store(row_weights, -k.load(self.point.y) * k.load(row_scales)))?;
         device.map(1, |k| k.store(objective_weight, k.scalar(self.controls.objective) * k.load(objective_scale)))?;
         self.evaluate(device, Order::Second, values)?;
         self.units.map_or(Ok(()), |units| units.scale_hessian(device, values))?;
