@@ -4,7 +4,7 @@
 use std::error::Error;
 use std::sync::LazyLock;
 
-use pivotless_formats::{LinearFile, decode, lp, matpower, mps, nl};
+use pivotless_formats::{LinearFile, cbf, decode, lp, matpower, mps, nl};
 use pivotless_model::Functions;
 
 static READER: LazyLock<String> = LazyLock::new(|| std::env::var("READER").unwrap_or_default());
@@ -13,6 +13,7 @@ fn linear(LinearFile { program, products, .. }: LinearFile) -> Result<(), Box<dy
     program.validate()?;
     pivotless_presolve::presolve(&program, &|| false);
     if !products.is_empty() {
+        program.restate(&products);
         program.to_nonlinear(&products)?;
     }
     Ok(())
@@ -22,9 +23,10 @@ fn read(bytes: Vec<u8>) -> Result<(), Box<dyn Error>> {
     match READER.as_str() {
         "mps" => linear(mps::parse(&decode(bytes)?)?)?,
         "lp" => linear(lp::parse(&decode(bytes)?)?)?,
+        "cbf" => linear(cbf::parse(&decode(bytes)?)?)?,
         "m" => drop(pivotless_problems::opf::build(&matpower::parse(&decode(bytes)?)?)?),
         "nl" => drop(Functions::new(&nl::parse(bytes)?.program)?),
-        _ => panic!("READER must be mps, lp, m or nl"),
+        _ => panic!("READER must be mps, lp, cbf, m or nl"),
     }
     Ok(())
 }

@@ -42,7 +42,7 @@ pub use ldl::Ldl;
 pub use pivotless_ipm::symmetric::Inertia;
 pub use pivotless_ipm::{FactorPrecision, Form, Progress};
 pub use pivotless_model::{
-    Callbacks, Constraints, Expr, Mismatch, Model, Parameters, Residuals, Sense, Values, Variables,
+    Callbacks, Cone, Constraints, Expr, Mismatch, Model, Parameters, Residuals, Sense, Values, Variables,
 };
 pub use pivotless_problems::opf::{BranchResult, BusResult, GeneratorResult, GridResult};
 pub use pivotless_sparse_ldl::Method as Ordering;

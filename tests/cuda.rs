@@ -118,7 +118,7 @@ fn under_auto_the_cpu_takes_the_place_of_a_card_that_fails() {
 fn every_kernel_compiles_with_the_real_nvrtc_and_spills_nothing() {
     let Ok(folder) = std::env::var("KERNEL_SOURCES") else {
         let sources = tempfile::tempdir().unwrap();
-        for input in [BAKERY, GRID] {
+        for input in [BAKERY, "examples/barn.cbf", GRID] {
             assert_eq!(
                 solve(&[input, "--backend", "cuda"], &[("STAND_IN_SOURCES", sources.path().to_str().unwrap())]).0,
                 0

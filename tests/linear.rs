@@ -101,8 +101,8 @@ fn limits_and_the_monitor_end_a_solve() {
 }
 
 #[test]
-fn quadratic_rows_go_to_the_nonlinear_method() {
-    let disc = read(".lp", "max\n x + y\nst\n disc: [ x^2 + y^2 ] <= 2\nend").unwrap();
+fn quadratic_rows_that_are_not_convex_go_to_the_nonlinear_method() {
+    let disc = read(".lp", "max\n x + y\nst\n circle: [ x^2 + y^2 ] = 2\nend").unwrap();
     let solution = disc.solve(&Settings::default()).unwrap();
     assert_clean(&solution);
     assert_near(&[solution.x, solution.y].concat(), &[1.0, 1.0, 0.5], 1e-6);

@@ -3,6 +3,7 @@
 //! A reader takes text from [`read_text`], which undoes compression and encodings in one place. Whatever a reader
 //! passes over that could matter, it reports through `log::warn!`.
 
+pub mod cbf;
 mod error;
 mod linear;
 pub mod lp;
@@ -16,6 +17,7 @@ mod text;
 pub mod timings;
 
 pub use error::Error;
-pub use linear::{LinearFile, Names, Product};
+pub use linear::{LinearFile, Names};
+pub use pivotless_model::Product;
 pub use solution::SolutionFile;
 pub use text::{decode, read_bytes, read_text};

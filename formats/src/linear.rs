@@ -1,6 +1,6 @@
 //! What the readers of linear and quadratic programs have in common.
 
-use pivotless_model::{INFINITE_BOUND, Matrix, QuadraticProgram};
+use pivotless_model::{INFINITE_BOUND, Matrix, Product, QuadraticProgram};
 
 use crate::error::quote;
 
@@ -12,9 +12,6 @@ pub struct Names {
     /// One for each row.
     pub rows: Vec<String>,
 }
-
-/// A term `coefficient × x[a] × x[b]` of a row, as `(row, a, b, coefficient)`.
-pub type Product = (u32, u32, u32, f64);
 
 /// A linear or quadratic program as a file states it.
 #[derive(Clone, Debug, PartialEq)]

@@ -69,6 +69,6 @@ pub(crate) fn entries(device: &mut dyn Device, lists: &Lists<Link>) -> Result<In
 }
 
 /// The list that each link is in.
-pub(crate) fn owners(device: &mut dyn Device, lists: &Lists<Link>) -> Result<Indices> {
+pub(crate) fn owners<T: Copy + Default>(device: &mut dyn Device, lists: &Lists<T>) -> Result<Indices> {
     device.indices(&lists.pairs().map(|(list, _)| list as u32).collect::<Vec<_>>())
 }

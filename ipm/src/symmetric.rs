@@ -194,7 +194,7 @@ impl Symmetric {
 fn scales(matrix: &Matrix) -> Vec<f64> {
     let (first, mut balanced) = (by_diagonal(matrix), matrix.clone());
     balanced.data_mut().copy_from_slice(&scaled(matrix, &first));
-    let second = equilibrate(&Matrix::zero((0, matrix.cols())).into_csc(), &balanced);
+    let second = equilibrate(&Matrix::zero((0, matrix.cols())).into_csc(), &balanced, [&[], &[]]);
     first.iter().zip(second).map(|(first, second)| first * second).collect()
 }
 

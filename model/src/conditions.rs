@@ -12,10 +12,14 @@
 //! A variable's dual is taken as its reduced cost `c + Q x − Aᵀy`, so the second covers the dual residual too. A large
 //! term excuses its own rounding and no more. Where that rounding is as large as the problem's data, the point proves
 //! nothing, and fails.
+//!
+//! For a cone, with its values `t` over `P` and its duals `z` over `D`, the local error is the greater of
+//! `⟨t, z⟩ / max(‖t‖, ‖z‖)` and the distance of `z` from the dual cone. For one entry that is the rule above.
 
+use crate::cones::{Side, farthest};
 use crate::optimality::{Evaluation, largest};
 use crate::units::lower_quartile;
-use crate::{Assessment, Point, QuadraticProgram, Units};
+use crate::{Assessment, ConeBlock, ConeEntry, Point, QuadraticProgram, Units};
 
 /// The share of a sum's terms that counts as its rounding: about 450 epsilons.
 const ROUNDING: f64 = 1e-13;
@@ -69,8 +73,25 @@ impl Conditions<'_> {
         &self.units.columns[self.point.x.len()..]
     }
 
+    /// The rows and the variables as entries of their cones, on the scale `P`.
+    fn row_entry(&self, i: usize) -> ConeEntry {
+        let value = self.at.row_values[i] - self.program.rows.lower[i];
+        ConeEntry { value, slack: ROUNDING * self.at.row_sizes[i], scale: self.row_units()[i] * self.units.small }
+    }
+
+    fn variable_entry(&self, j: usize) -> ConeEntry {
+        let (x, scale) = (self.point.x[j], self.units.columns[j] * self.units.small);
+        ConeEntry { value: x - self.program.bounds.lower[j], slack: ROUNDING * x.abs(), scale }
+    }
+
     fn violation(&self) -> f64 {
-        largest(self.program.rows.iter().zip(self.row_units()).enumerate().map(|(i, ((lower, upper), unit))| {
+        let known = farthest(&self.program.rows.cones, Side::Primal, self.interval_violation(), |i| self.row_entry(i));
+        farthest(&self.program.bounds.cones, Side::Primal, known, |j| self.variable_entry(j))
+    }
+
+    fn interval_violation(&self) -> f64 {
+        largest(self.program.rows.intervals().zip(self.row_units()).enumerate().map(|(i, (sides, unit))| {
+            let Some((lower, upper)) = sides else { return 0.0 };
             let (value, terms) = (self.at.row_values[i], self.at.row_sizes[i]);
             let (outside, side) =
                 if lower - value > value - upper { (lower - value, lower) } else { (value - upper, upper) };
@@ -96,16 +117,27 @@ impl Conditions<'_> {
             if program.sense.sign() * dual > 0.0 { value - lower } else { upper - value }
         };
         let error = |room: f64, dual: f64, unit: f64| (room / (unit * self.units.small)).min(dual * unit / small_cost);
-        let variables = program.bounds.iter().enumerate().map(|(j, sides)| {
-            let dual = program.cost[j] + self.qx[j] - at.jty[j];
-            let terms = program.cost[j].abs() + self.qx_sizes[j] + at.jty_sizes[j];
-            let room = beyond_rounding(room(dual, x[j], sides), x[j].abs());
-            error(room, beyond_rounding(dual.abs(), terms), self.units.columns[j])
+        let reduced_cost = |j: usize| program.cost[j] + self.qx[j] - at.jty[j];
+        let terms = |j: usize| program.cost[j].abs() + self.qx_sizes[j] + at.jty_sizes[j];
+        let variables = program.bounds.intervals().enumerate().filter_map(|(j, sides)| {
+            let room = beyond_rounding(room(reduced_cost(j), x[j], sides?), x[j].abs());
+            Some(error(room, beyond_rounding(reduced_cost(j).abs(), terms(j)), self.units.columns[j]))
         });
-        let rows = program.rows.iter().zip(self.row_units()).enumerate().map(|(i, (sides, &unit))| {
-            error(beyond_rounding(room(y[i], at.row_values[i], sides), at.row_sizes[i]), y[i].abs(), unit)
+        let rows = program.rows.intervals().zip(self.row_units()).enumerate().filter_map(|(i, (sides, &unit))| {
+            Some(error(beyond_rounding(room(y[i], at.row_values[i], sides?), at.row_sizes[i]), y[i].abs(), unit))
         });
-        largest(variables.chain(rows).chain([self.objective_rounding(small_cost)]))
+        let known = largest(variables.chain(rows).chain([self.objective_rounding(small_cost)]));
+        if small_cost.is_infinite() {
+            return known;
+        }
+        let dual = |value: f64, terms: f64, unit: f64| ConeEntry {
+            value: program.sense.sign() * value,
+            slack: ROUNDING * terms,
+            scale: small_cost / unit,
+        };
+        let variable_dual = |j: usize| dual(reduced_cost(j), terms(j), self.units.columns[j]);
+        let known = cone_error(&program.bounds.cones, known, |j| self.variable_entry(j), variable_dual);
+        cone_error(&program.rows.cones, known, |i| self.row_entry(i), |i| dual(y[i], y[i].abs(), self.row_units()[i]))
     }
 
     /// The rounding of `xᵀQx`, over the objective's size. It is large far along a direction in which that is flat.
@@ -114,4 +146,24 @@ impl Conditions<'_> {
         let terms: f64 = self.point.x.iter().zip(self.qx_sizes).map(|(x, size)| x.abs() * size).sum();
         f64::EPSILON * terms / (dot(&self.program.cost) + dot(self.qx) + small_cost * self.units.typical)
     }
+}
+
+/// The greatest of `known` and the local errors of some cones, from each member's value and dual.
+fn cone_error(
+    blocks: &[ConeBlock],
+    known: f64,
+    value: impl Fn(usize) -> ConeEntry,
+    dual: impl Fn(usize) -> ConeEntry,
+) -> f64 {
+    let slackness = blocks.iter().map(|block| {
+        let (mut product, mut rounding, mut values, mut duals) = (0.0, 0.0, 0.0, 0.0);
+        for (t, z) in block.members.iter().map(|&member| (value(member), dual(member))) {
+            product += t.value / t.scale * (z.value / z.scale);
+            rounding += (t.slack * z.value.abs() + z.slack * t.value.abs()) / t.scale / z.scale;
+            values += (t.value / t.scale).powi(2);
+            duals += (z.value / z.scale).powi(2);
+        }
+        if f64::abs(product) <= rounding { 0.0 } else { (product.abs() - rounding) / f64::max(values, duals).sqrt() }
+    });
+    farthest(blocks, Side::Dual, largest(slackness.chain([known])), &dual)
 }

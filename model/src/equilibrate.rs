@@ -6,10 +6,11 @@
 //! ```
 //!
 //! by the square root of its largest entry. The factors are then rounded to powers of two, so scaling changes no digit.
+//! The members of a cone share one factor, since others would change its shape.
 
 use std::ops::Range;
 
-use crate::Matrix;
+use crate::{ConeBlock, Matrix};
 
 /// Measured.
 const PASSES: usize = 10;
@@ -18,8 +19,9 @@ const BALANCED: Range<f64> = 0.7..1.4;
 /// The largest factor, which leaves room for products of three.
 const MAX_FACTOR: f64 = 1e100;
 
-/// Factors for the columns and then the rows that bring the largest entry of each near 1.
-pub fn equilibrate(matrix: &Matrix, hessian: &Matrix) -> Vec<f64> {
+/// Factors for the columns and then the rows that bring the largest entry of each near 1. `cones` has those of
+/// the variables and those of the rows.
+pub fn equilibrate(matrix: &Matrix, hessian: &Matrix, cones: [&[ConeBlock]; 2]) -> Vec<f64> {
     let n = matrix.cols();
     let mut factors = vec![1.0; n + matrix.rows()];
     let mut largest = vec![0.0f64; factors.len()];
@@ -34,6 +36,12 @@ pub fn equilibrate(matrix: &Matrix, hessian: &Matrix) -> Vec<f64> {
                     largest[first_row + row] = largest[first_row + row].max(size);
                 }
                 largest[column] = largest[column].max(in_column);
+            }
+        }
+        for (blocks, first) in cones.into_iter().zip([0, n]) {
+            for members in blocks.iter().map(|block| &block.members) {
+                let common = members.iter().map(|member| largest[first + member]).fold(0.0, f64::max);
+                members.iter().for_each(|member| largest[first + member] = common);
             }
         }
         if largest.iter().all(|&size| size == 0.0 || BALANCED.contains(&size)) {

@@ -1,6 +1,7 @@
 //! The test behind the status `optimal`, in `f64` on the problem as the user gave it.
 
-use crate::{Sense, Sides};
+use crate::cones::{Side, farthest};
+use crate::{ConeEntry, Sense, Sides};
 
 /// Values and duals. The duals are sensitivities in the model's own sense: `∇f = Jᵀy + z`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,12 +21,16 @@ impl Point {
         Self { x, y: vec![0.0; rows], z: vec![0.0; bounds.len()] }
     }
 
-    /// Moves `x` into its bounds, and clears each dual that leans on an absent side.
+    /// Moves `x` into its bounds, and clears each dual that leans on an absent side. Members of cones stay as they are.
     pub fn project(&mut self, sense: Sense, bounds: &Sides, rows: &Sides) {
-        self.x.iter_mut().zip(bounds.iter()).for_each(|(x, (lower, upper))| *x = x.max(lower).min(upper));
+        for (x, (lower, upper)) in self.x.iter_mut().zip(bounds.intervals()).filter_map(|(x, sides)| Some((x, sides?)))
+        {
+            *x = x.max(lower).min(upper);
+        }
         for (duals, sides) in [(&mut self.z, bounds), (&mut self.y, rows)] {
-            for (dual, (lower, upper)) in duals.iter_mut().zip(sides.iter()) {
-                if (if sense.sign() * *dual > 0.0 { lower } else { upper }).is_infinite() {
+            for (dual, sides) in duals.iter_mut().zip(sides.intervals()) {
+                let leaned_on = sides.map(|(lower, upper)| if sense.sign() * *dual > 0.0 { lower } else { upper });
+                if leaned_on.is_some_and(f64::is_infinite) {
                     *dual = 0.0;
                 }
             }
@@ -86,6 +91,30 @@ pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(0.0, |largest, value| if value.is_nan() { f64::INFINITY } else { largest.max(value.abs()) })
 }
 
+impl Sides {
+    /// How far each value lies outside its sides. The first member of a cone stands for all, with the least move of each
+    /// entry that reaches the cone.
+    pub fn violations(&self, values: &[f64]) -> Vec<f64> {
+        let outside = |value: f64, (lower, upper): (f64, f64)| (lower - value).max(value - upper);
+        let mut amounts: Vec<f64> = values
+            .iter()
+            .zip(self.intervals())
+            .map(|(&value, sides)| sides.map_or(0.0, |sides| outside(value, sides)))
+            .collect();
+        let entry = |i: usize| ConeEntry { value: values[i] - self.lower[i], slack: 0.0, scale: 1.0 };
+        for block in self.cones.chunks(1) {
+            amounts[block[0].members[0]] = farthest(block, Side::Primal, 0.0, entry);
+        }
+        amounts
+    }
+
+    /// The largest of those, if any value lies outside.
+    pub fn worst_violation(&self, values: &[f64]) -> Option<ViolatedRow> {
+        let all = self.violations(values).into_iter().enumerate().map(|(row, amount)| ViolatedRow { row, amount });
+        all.filter(|violated| violated.amount > 0.0).max_by(|a, b| a.amount.total_cmp(&b.amount))
+    }
+}
+
 /// A problem's functions at a point.
 pub(crate) struct Evaluation<'a> {
     pub sense: Sense,
@@ -118,17 +147,23 @@ impl Evaluation<'_> {
     }
 
     pub fn worst_row(&self) -> Option<ViolatedRow> {
-        let rows = self.row_values.iter().zip(self.rows.iter()).enumerate();
-        rows.map(|(row, (value, (lower, upper)))| ViolatedRow { row, amount: (lower - value).max(value - upper) })
-            .filter(|violated| violated.amount > 0.0)
-            .max_by(|a, b| a.amount.total_cmp(&b.amount))
+        self.rows.worst_violation(&self.row_values)
     }
 
     pub fn residuals(&self, Point { x, y, z }: &Point) -> Residuals {
         let (mut primal, mut complementarity, mut y_violation) = (0.0, 0.0, 0.0);
         let (values, sizes) = (&self.row_values, &self.row_sizes);
         for (values, sizes, duals, sides) in [(values, sizes, y, self.rows), (x, x, z, self.bounds)] {
-            for (((&value, size), dual), (lower, upper)) in values.iter().zip(sizes).zip(duals).zip(sides.iter()) {
+            let entry =
+                |i: usize| ConeEntry { value: values[i] - sides.lower[i], slack: 0.0, scale: 1.0 + sizes[i].abs() };
+            primal = farthest(&sides.cones, Side::Primal, primal, entry);
+            for block in &sides.cones {
+                let sum = |term: &dyn Fn(usize) -> f64| block.members.iter().map(|&i| term(i)).sum::<f64>().abs();
+                let product = sum(&|i| duals[i] * entry(i).value);
+                complementarity += product - product.min(f64::EPSILON * sum(&|i| (duals[i] * sizes[i]).abs()));
+            }
+            for (((&value, size), dual), sides) in values.iter().zip(sizes).zip(duals).zip(sides.intervals()) {
+                let Some((lower, upper)) = sides else { continue };
                 let (dual, within) = (self.sense.sign() * dual, value.max(lower).min(upper));
                 // What is below the rounding error of the row's own evaluation is not known to be there.
                 let known = |distance: f64| distance - distance.abs().min(f64::EPSILON * size.abs()).copysign(distance);
@@ -148,7 +183,11 @@ impl Evaluation<'_> {
         let gap = if self.objective.is_finite() { gap } else { f64::INFINITY };
         let rounding = |j: usize| self.gradient_sizes.get(j).map_or(0.0, |size| f64::EPSILON * size);
         let dual = largest((0..x.len()).map(|j| residual(j).abs() - residual(j).abs().min(rounding(j))));
-        Residuals { primal, dual: dual / (1.0 + size), gap }
+        let dual = [(self.rows, y), (self.bounds, z)].into_iter().fold(dual / (1.0 + size), |known, (sides, duals)| {
+            let entry = |i: usize| ConeEntry { value: self.sense.sign() * duals[i], slack: 0.0, scale: 1.0 + size };
+            farthest(&sides.cones, Side::Dual, known, entry)
+        });
+        Residuals { primal, dual, gap }
     }
 
     /// The largest error in one variable's or row's own conditions, relative to its own terms. A few large multipliers

@@ -1,6 +1,6 @@
-//! Linear and quadratic programs.
+//! Linear, quadratic and conic programs.
 
-use crate::Error;
+use crate::{ConeBlock, Error};
 
 /// A sparse matrix, stored by columns.
 pub type Matrix = sprs::CsMatI<f64, u32, usize>;
@@ -38,6 +38,8 @@ pub struct Sides {
     pub lower: Vec<f64>,
     /// The upper sides.
     pub upper: Vec<f64>,
+    /// The cones among them. Their members have no upper side, and their lower sides together are the cone's apex.
+    pub cones: Vec<ConeBlock>,
 }
 
 impl Sides {
@@ -62,6 +64,39 @@ impl Sides {
         self.lower.iter().copied().zip(self.upper.iter().copied())
     }
 
+    /// Whether each is a member of a cone.
+    pub fn in_cone(&self) -> Vec<bool> {
+        let mut flags = vec![false; self.len()];
+        self.cones.iter().flat_map(|block| &block.members).for_each(|&member| flags[member] = true);
+        flags
+    }
+
+    /// Each pair of sides, or `None` for a member of a cone.
+    pub fn intervals(&self) -> impl Iterator<Item = Option<(f64, f64)>> + Clone {
+        self.iter().zip(self.in_cone()).map(|(sides, in_cone)| (!in_cone).then_some(sides))
+    }
+
+    /// Checks the cones. `kind` says whether these are the sides of a "variable" or a "row".
+    pub fn check_cones(&self, kind: &str) -> Result<(), Error> {
+        let mut is_taken = vec![false; self.len()];
+        for block in &self.cones {
+            block.check_size().map_err(Error)?;
+            for &member in &block.members {
+                let fault = match is_taken.get_mut(member).map(|taken| std::mem::replace(taken, true)) {
+                    None => format!("there are only {}", self.len()),
+                    Some(true) => "it is in one already".into(),
+                    _ if !self.lower[member].is_finite() || self.upper[member].is_finite() => format!(
+                        "that takes a finite lower side and no upper one, and it has {} and {}",
+                        self.lower[member], self.upper[member]
+                    ),
+                    _ => continue,
+                };
+                return Err(Error(format!("{kind} {member} cannot be in {}: {fault}", block.cone.name())));
+            }
+        }
+        Ok(())
+    }
+
     /// The first pair that leaves no value between its sides.
     pub fn crossed(&self) -> Option<usize> {
         self.iter().position(|(lower, upper)| lower > upper)
@@ -76,7 +111,7 @@ impl FromIterator<(f64, f64)> for Sides {
     }
 }
 
-/// Optimize `offset + costᵀx + ½ xᵀ Q x`, with `x` and `A x` each between their sides.
+/// Optimize `offset + costᵀx + ½ xᵀ Q x`, with `x` and `A x` each between their sides, or in their cones.
 #[derive(Clone, Debug, PartialEq)]
 pub struct QuadraticProgram {
     /// Whether to minimize or maximize.
@@ -125,15 +160,24 @@ impl QuadraticProgram {
             {
                 return fail(format!("{kind} {index} has the sides {} and {}", sides.lower[index], sides.upper[index]));
             }
+            sides.check_cones(kind)?;
         }
         Ok(())
     }
 
-    /// Whether the two have their entries in the same places.
+    /// Whether any variable or row is in a cone.
+    pub fn is_conic(&self) -> bool {
+        !self.bounds.cones.is_empty() || !self.rows.cones.is_empty()
+    }
+
+    /// Whether the two have their entries in the same places, and the same cones.
     pub fn has_pattern_of(&self, other: &Self) -> bool {
         let same =
             |a: &Matrix, b: &Matrix| a.shape() == b.shape() && a.indptr() == b.indptr() && a.indices() == b.indices();
-        same(&self.matrix, &other.matrix) && same(&self.hessian, &other.hessian)
+        same(&self.matrix, &other.matrix)
+            && same(&self.hessian, &other.hessian)
+            && self.bounds.cones == other.bounds.cones
+            && self.rows.cones == other.rows.cones
     }
 
     /// The objective's value.

@@ -22,7 +22,7 @@ impl Units {
     /// Finds a program's.
     pub fn of(program: &QuadraticProgram) -> Self {
         let n = program.cost.len();
-        let mut columns = equilibrate(&program.matrix, &program.hessian);
+        let mut columns = equilibrate(&program.matrix, &program.hessian, [&program.bounds.cones, &program.rows.cones]);
         // Rows are multiplied by their factors, which divides the units of their values.
         columns[n..].iter_mut().for_each(|factor| *factor = 1.0 / *factor);
 

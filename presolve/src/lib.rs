@@ -2,6 +2,8 @@
 //!
 //! Every reduction is made of a few elementary steps, each with its own undoing. Those work on interior points and on
 //! rays. They are exact only up to rounding, so a caller tests what it gets back on the original program.
+//!
+//! Cones stay whole. A variable that is in one, or in a row of one, is never substituted or merged.
 
 mod agenda;
 mod columns;

@@ -8,7 +8,10 @@ use crate::work::{Conflict, Outcome, Work};
 
 impl Work {
     pub fn reduce_parallel(&mut self, axis: Axis) -> Outcome {
-        let lines = self.remaining(axis).filter(|&line| axis == Axis::Row || self.is_linear(line));
+        let lines = self.remaining(axis).filter(|&line| match axis {
+            Axis::Row => !self.is_in_cone(axis, line),
+            Axis::Column => self.is_linear(line),
+        });
         let mut keys: Vec<(u64, usize)> =
             lines.filter_map(|line| Some((fingerprint(&self.table[axis][line])?, line))).collect();
         keys.sort_unstable();

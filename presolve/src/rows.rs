@@ -11,6 +11,9 @@ pub(crate) const FEASIBLE: f64 = 1e-9;
 
 impl Work {
     pub fn reduce_row(&mut self, row: usize) -> Outcome {
+        if self.is_in_cone(Axis::Row, row) {
+            return Ok(());
+        }
         let (activity, mut sides) = (self.measure(row), self.sides.rows[row]);
         for direction in [-1.0, 1.0] {
             let side = sides.end(direction);
@@ -32,7 +35,7 @@ impl Work {
         }
         match self.table.rows[row][..] {
             _ if sides == Interval::ALL => self.remove(Axis::Row, row),
-            [entry] => self.make_bound(row, entry),
+            [entry] if !self.is_in_cone(Axis::Column, entry.other()) => self.make_bound(row, entry),
             _ if sides != self.sides.rows[row] => self.set_sides(Axis::Row, row, sides),
             _ => self.touch_across(Axis::Row, row),
         }

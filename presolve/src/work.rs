@@ -1,6 +1,6 @@
 //! The problem as it is being reduced, and the elementary changes that every reduction is made of.
 
-use pivotless_model::{Matrix, QuadraticProgram, Sides};
+use pivotless_model::{ConeBlock, Matrix, QuadraticProgram, Sides};
 use pivotless_sparse_ldl::Lists;
 
 use crate::agenda::Agenda;
@@ -23,6 +23,10 @@ pub(crate) struct Work {
     offset: f64,
     /// Both triangles. A column with an entry here is only ever fixed.
     hessian: Lists<(u32, f64)>,
+    /// The apex of each member of a cone, which always stays and counts as free in `sides`.
+    pub apexes: Both<Vec<Option<f64>>>,
+    /// Whether each column is in a cone, or in a row of one. Such a column too is only ever fixed.
+    touches_cone: Vec<bool>,
     pub alive: Both<Vec<bool>>,
     pub agenda: Both<Agenda>,
     /// Each row's activity, unless the row or the bounds of its columns have changed since.
@@ -37,7 +41,16 @@ pub(crate) struct Work {
 impl Work {
     pub fn new(program: &QuadraticProgram, budget: usize) -> Self {
         let (n, m, sign) = (program.cost.len(), program.rows.len(), program.sense.sign());
-        let intervals = |sides: &Sides| sides.iter().map(|(lower, upper)| Interval { lower, upper }).collect();
+        let interval =
+            |sides: Option<(f64, f64)>| sides.map_or(Interval::ALL, |(lower, upper)| Interval { lower, upper });
+        let intervals = |sides: &Sides| sides.intervals().map(interval).collect();
+        let apexes = |sides: &Sides| -> Vec<Option<f64>> {
+            sides.in_cone().into_iter().zip(&sides.lower).map(|(in_cone, &lower)| in_cone.then_some(lower)).collect()
+        };
+        let apexes = Both { rows: apexes(&program.rows), columns: apexes(&program.bounds) };
+        let touches_cone = (program.matrix.outer_iterator().zip(&apexes.columns))
+            .map(|(column, apex)| apex.is_some() || column.iter().any(|(row, _)| apexes.rows[row].is_some()))
+            .collect();
         let lower: Vec<_> =
             program.hessian.iter().map(|(value, (row, column))| (column as usize, (row, sign * value))).collect();
         let lower = lower.iter().copied();
@@ -50,6 +63,8 @@ impl Work {
             small_cost: pivotless_model::lower_quartile(program.cost.iter().copied()).unwrap_or(0.0),
             offset: sign * program.offset,
             hessian: Lists::bucket(n, lower.chain(upper)),
+            apexes,
+            touches_cone,
             alive: Both { rows: vec![true; m], columns: vec![true; n] },
             agenda: Both { rows: Agenda::new(m), columns: Agenda::new(n) },
             activities: vec![None; m],
@@ -65,7 +80,11 @@ impl Work {
     }
 
     pub fn is_linear(&self, column: usize) -> bool {
-        self.hessian[column].is_empty()
+        self.hessian[column].is_empty() && !self.touches_cone[column]
+    }
+
+    pub fn is_in_cone(&self, axis: Axis, line: usize) -> bool {
+        self.apexes[axis][line].is_some()
     }
 
     pub fn spend(&mut self, visits: usize) {
@@ -104,6 +123,7 @@ impl Work {
     /// Adds a constant to both sides of a row.
     pub fn shift(&mut self, row: usize, amount: f64) {
         self.sides.rows[row] = self.sides.rows[row].plus(Interval::point(amount));
+        self.apexes.rows[row].iter_mut().for_each(|apex| *apex += amount);
         self.moved[row] += amount.abs();
     }
 
@@ -155,10 +175,16 @@ impl Work {
             let lower = self.hessian[column].iter().filter(is_kept);
             entries.extend(lower.map(|&(row, value)| (columns[row as usize], sign * value)));
         });
-        let sides = |axis: Axis| {
-            let ends = kept[axis].iter().map(|&line| (self.sides[axis][line].lower, self.sides[axis][line].upper));
-            let (lower, upper) = ends.unzip();
-            Sides { lower, upper }
+        let sides = |axis: Axis, cones: &[ConeBlock], places: &[u32]| {
+            let ends = |&line: &usize| {
+                (self.apexes[axis][line].unwrap_or(self.sides[axis][line].lower), self.sides[axis][line].upper)
+            };
+            let (lower, upper) = kept[axis].iter().map(ends).unzip();
+            let moved = |ConeBlock { cone, members }: &ConeBlock| ConeBlock {
+                cone: cone.clone(),
+                members: members.iter().map(|&member| places[member] as usize).collect(),
+            };
+            Sides { lower, upper, cones: cones.iter().map(moved).collect() }
         };
         let program = QuadraticProgram {
             sense: original.sense,
@@ -166,8 +192,8 @@ impl Work {
             cost: kept.columns.iter().map(|&column| sign * self.cost[column]).collect(),
             hessian,
             matrix,
-            bounds: sides(Axis::Column),
-            rows: sides(Axis::Row),
+            bounds: sides(Axis::Column, &original.bounds.cones, &columns),
+            rows: sides(Axis::Row, &original.rows.cones, &rows),
         };
         (program, kept)
     }

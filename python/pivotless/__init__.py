@@ -1,6 +1,7 @@
-"""An interior-point solver for LP, convex QP and nonconvex NLP, on the CPU and any vendor's GPU."""
+"""An interior-point solver for LP, convex QP, conic programs and nonconvex NLP, on the CPU and any vendor's GPU."""
 
 from ._batch import solve_batch
+from ._cone import Cone
 from ._expression import Expr, Relation
 from ._ldl import Inertia, Ldl
 from ._model import Constraints, Model, Parameters, Variables
@@ -12,6 +13,7 @@ from ._scipy import linprog, solve_qp
 from ._solver import Solver, devices
 
 __all__ = [
+    "Cone",
     "Constraints",
     "DeviceError",
     "Expr",
@@ -35,5 +37,5 @@ __all__ = [
 ]
 
 # Pickles then name the package, and open wherever a class moves within it.
-for _public in (Constraints, Expr, Inertia, Model, Parameters, Problem, Progress, Residuals, Result, Variables):
+for _public in (Cone, Constraints, Expr, Inertia, Model, Parameters, Problem, Progress, Residuals, Result, Variables):
     _public.__module__ = __name__

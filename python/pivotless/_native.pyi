@@ -29,6 +29,7 @@ class Solver:
         problems: Sequence[Problem],
         how: str,
         callback: Callable[[int, int, float, tuple[float, float, float]], object] | None,
+        print: Callable[[str], object] | None,
     ) -> list[dict[str, Any]]: ...
 
 class Ldl:

@@ -14,7 +14,10 @@ else:
 
 
 class Options(TypedDict, total=False):
-    """The command's options, and Ipopt's for the barrier and the start. `None` stands for the default."""
+    """The command's options, and Ipopt's for the barrier and the start. `None` stands for the default.
+
+    `verbose` prints the command's log.
+    """
 
     backend: Literal["auto", "cpu", "wgpu", "cuda"] | None
     device: int | str | None
@@ -31,10 +34,11 @@ class Options(TypedDict, total=False):
     presolve: bool | None
     mu_init: float | None
     bound_push: float | None
+    verbose: bool | None
 
 
 def words(options: Mapping[str, object]) -> list[tuple[str, str]]:
     for name in options.keys() - Options.__optional_keys__:
         raise TypeError(f"there is no option {name!r}; there are {', '.join(sorted(Options.__optional_keys__))}")
-    given = {name: value for name, value in options.items() if value is not None}
+    given = {name: value for name, value in options.items() if value is not None and name != "verbose"}
     return [(name, str(int(value) if isinstance(value, bool | np.bool_) else value)) for name, value in given.items()]

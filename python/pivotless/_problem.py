@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import tempfile
 import warnings
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import MatrixLike, Reals, csc, vector
+from ._cone import Cone
 from ._options import Options, Unpack
 from ._result import Result
 from ._solver import Callback, Solver
@@ -60,7 +62,10 @@ class Problem:
 
     def __init__(self, source: Source, changes: dict[str, object]) -> None:
         self._source, self._changes = source, changes
-        self._native = source.native.changed(aligned(list(changes.items()))) if changes else source.native
+        # Cones are checked against their sides, so they come last.
+        cones = [change for change in changes.items() if change[0].endswith("_cones")]
+        others = aligned([change for change in changes.items() if not change[0].endswith("_cones")])
+        self._native = source.native.changed(others + cones) if changes else source.native
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self._source, self._changes)
@@ -78,18 +83,27 @@ class Problem:
         hessian: MatrixLike = None,
         offset: float = 0.0,
         maximize: bool = False,
+        row_cones: Iterable[Cone] | None = None,
+        variable_cones: Iterable[Cone] | None = None,
     ) -> Problem:
         """Optimize `offset + cost @ x + x @ hessian @ x / 2`, with `matrix @ x` within `row_bounds`.
 
         Sides are `(lower, upper)`, each one number for all, an array, or `None`. The Hessian is symmetric, and is
-        given whole or as one triangle.
+        given whole or as one triangle. For the members of a `Cone`, `value >= lower` becomes `value - lower` in it.
         """
         if (matrix is None) != (row_bounds is None):
             raise ValueError("matrix and row_bounds must be given together")
         cost = vector("cost", cost)
         empty = Problem(Source("linear", csc("matrix", matrix, cost.size)), {})
         return empty.replace(
-            cost=cost, row_bounds=row_bounds, bounds=bounds, hessian=hessian, offset=offset, maximize=maximize
+            cost=cost,
+            row_bounds=row_bounds,
+            bounds=bounds,
+            hessian=hessian,
+            offset=offset,
+            maximize=maximize,
+            row_cones=row_cones,
+            variable_cones=variable_cones,
         )
 
     def replace(
@@ -105,6 +119,8 @@ class Problem:
         parameters: ArrayLike | None = None,
         demand: Sides | None = None,
         start: ArrayLike | Result | None = None,
+        row_cones: Iterable[Cone] | None = None,
+        variable_cones: Iterable[Cone] | None = None,
     ) -> Problem:
         """The same problem with other numbers.
 
@@ -132,6 +148,9 @@ class Problem:
         if start is not None:
             parts = [start.x, start.y, start.z] if isinstance(start, Result) else [vector("start", start, n)]
             new["start"] = [vector("start", part) for part in parts]
+        for name, cones in [("row_cones", row_cones), ("variable_cones", variable_cones)]:
+            if cones is not None:
+                new[name] = [(cone.kind, cone.members, cone.weights) for cone in cones]
         # The later of two changes wins where they overlap, as the demand and the rows' sides do.
         return Problem(self._source, {name: old for name, old in self._changes.items() if name not in new} | new)
 
@@ -200,7 +219,7 @@ class Problem:
 
 
 def read(path: str | os.PathLike[str]) -> Problem:
-    """Reads an .mps, .qps, .lp or .nl file or a MATPOWER .m case, which may be gzipped, or states `cops:NAME:SIZE`."""
+    """Reads an .mps, .qps, .lp, .cbf or .nl file or a MATPOWER .m case, gzipped or not, or states `cops:NAME:SIZE`."""
     name, files = os.fspath(path), dict[str, bytes]()
     if not name.startswith(("cops:", "sample:")):
         file = Path(path)

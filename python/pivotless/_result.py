@@ -49,7 +49,7 @@ class Result:
     x: Reals
     y: Reals = field(repr=False)
     z: Reals = field(repr=False)
-    #: For an LP or convex QP: the weights of the rows that prove it infeasible, or the direction that is unbounded.
+    #: For a convex problem: the weights of the rows that prove it infeasible, or the direction that is unbounded.
     ray: Reals | None = field(repr=False)
     #: The device, `seconds`, `factor`, `counters`, `attempts` and `violation`, as in the command's JSON.
     report: dict[str, Any] = field(repr=False)

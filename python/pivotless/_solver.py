@@ -26,7 +26,7 @@ class Solver:
 
     def __init__(self, **options: Unpack[Options]) -> None:
         self._options, self._process, self._calling_back = words(options), os.getpid(), set[int]()
-        self._native = _native.Solver(self._options)
+        self._native, self._verbose = _native.Solver(self._options), bool(options.get("verbose"))
 
     def solve(self, problem: Problem, *, callback: Callback | None = None) -> Result:
         """Solves one problem. `callback` sees each iteration, and stops the solve by returning something true."""
@@ -50,7 +50,8 @@ class Solver:
             # A forked process has none of the old one's threads.
             self._native, self._process = _native.Solver(self._options), os.getpid()
         natives = [problem._native for problem in problems]
-        return [from_fields(fields) for fields in self._native.solve(natives, how, None if callback is None else show)]
+        answers = self._native.solve(natives, how, None if callback is None else show, print if self._verbose else None)
+        return [from_fields(fields) for fields in answers]
 
 
 def devices() -> list[dict[str, Any]]:

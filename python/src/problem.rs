@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use numpy::PyArray1;
-use pivotless::Sense;
+use pivotless::{Cone, Sense};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -16,6 +16,25 @@ use crate::warnings::detached;
 pub struct Problem(pub pivotless::Problem);
 
 type Arrays<'py> = Vec<Bound<'py, PyArray1<f64>>>;
+
+/// A cone's kind, its members and its weights.
+type NamedCone = (String, Vec<usize>, Vec<f64>);
+
+fn cones(named: Vec<NamedCone>) -> PyResult<Vec<(Cone, Vec<usize>)>> {
+    let cone = |(kind, members, weights): NamedCone| {
+        let cone = match kind.as_str() {
+            "second_order" => Cone::SecondOrder,
+            "rotated" => Cone::Rotated,
+            "exponential" => Cone::Exponential,
+            "dual_exponential" => Cone::DualExponential,
+            "power" => Cone::Power(weights),
+            "dual_power" => Cone::DualPower(weights),
+            _ => return Err(PyValueError::new_err(format!("there is no cone {kind:?}"))),
+        };
+        Ok((cone, members))
+    };
+    named.into_iter().map(cone).collect()
+}
 
 #[pymethods]
 impl Problem {
@@ -53,6 +72,8 @@ impl Problem {
                 ("offset", _) => problem.set_offset(value.extract()?),
                 ("matrix", _) => problem.set_matrix(&matrix(&value.extract()?)?),
                 ("hessian", _) => problem.set_hessian(&matrix(&value.extract()?)?),
+                ("row_cones", _) => problem.set_row_cones(cones(value.extract()?)?),
+                ("variable_cones", _) => problem.set_variable_cones(cones(value.extract()?)?),
                 ("maximize", _) => {
                     problem.set_sense(if value.extract()? { Sense::Maximize } else { Sense::Minimize });
                     Ok(())

@@ -3,9 +3,10 @@
 use std::ops::ControlFlow;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, OnceLock, TryLockError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use numpy::PyArray1;
+use pivotless::command::lines;
 use pivotless::{Error, Interrupt, Progress, Residuals, Settings, Solution};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -33,19 +34,29 @@ impl Solver {
         Ok(Self { solver: Mutex::new(pivotless::Solver::new(&settings).map_err(raise)?), settings })
     }
 
-    /// `how` is `once`, `again` or `batch`. Gives the fields of a `Result` for each problem.
+    /// `how` is `once`, `again` or `batch`. Gives the fields of a `Result` for each problem. `print` takes the log.
     fn solve<'py>(
         &self,
         py: Python<'py>,
         problems: Vec<Bound<'py, Problem>>,
         how: &str,
         callback: Option<Py<PyAny>>,
+        print: Option<Py<PyAny>>,
     ) -> PyResult<Vec<Bound<'py, PyDict>>> {
         let problems: Vec<&pivotless::Problem> = problems.iter().map(|problem| &problem.get().0).collect();
         let (mut settings, interrupt, raised) = (self.settings.clone(), Interrupt::default(), OnceLock::new());
         settings.interrupt = Some(interrupt.clone());
         let abort = |error: PyErr| (raised.get_or_init(|| error), interrupt.trigger()).1;
+        // A batch's members would mix their iterations, so each has only its summary.
+        let (start, alone) = (Instant::now(), print.as_ref().filter(|_| problems.len() == 1));
+        if let Some(print) = alone {
+            print.call1(py, (lines::sizes(problems[0]),))?;
+        }
         let monitor = |progress: &Progress| {
+            if let Some(print) = alone {
+                let show = |line: String| Python::attach(|py| print.call1(py, (line,)).map(drop));
+                lines::iteration(progress, start).try_for_each(show).unwrap_or_else(abort);
+            }
             let stops = callback
                 .as_ref()
                 .filter(|_| raised.get().is_none())
@@ -75,10 +86,13 @@ impl Solver {
             }
         };
         let solutions = detached(py, || watching_signals(work, abort)?.map_err(raise));
-        match raised.into_inner() {
-            Some(error) => Err(error),
-            None => problems.iter().zip(solutions?).map(|(problem, solution)| fields(py, problem, solution)).collect(),
+        let solutions = raised.into_inner().map_or(solutions, Err)?;
+        if let Some(print) = print {
+            for (problem, solution) in problems.iter().zip(&solutions) {
+                print.call1(py, (lines::summary(problem, solution),))?;
+            }
         }
+        problems.iter().zip(solutions).map(|(problem, solution)| fields(py, problem, solution)).collect()
     }
 }
 

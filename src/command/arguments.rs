@@ -38,7 +38,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Solve {
-    /// An .mps, .qps, .lp or .nl file or a MATPOWER .m case, which may be gzipped; or cops:NAME:SIZE or sample:NAME:SIZE.
+    /// An .mps, .qps, .lp, .cbf or .nl file or a MATPOWER .m case, which may be gzipped; or cops:NAME:SIZE or sample:NAME:SIZE.
     pub input: PathBuf,
     #[command(flatten)]
     pub options: Options,

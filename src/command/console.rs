@@ -4,9 +4,9 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::{Error, Progress};
+use crate::Error;
 use indicatif::{ProgressBar, ProgressStyle};
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
@@ -89,19 +89,4 @@ pub fn show_warnings() {
             std::env::var("PIVOTLESS_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(LevelFilter::Warn),
         );
     }
-}
-
-/// Prints one line of the iteration log.
-pub fn iteration(progress: &Progress, start: Instant) {
-    if progress.iteration == 0 {
-        log("iter        objective   primal     dual      gap  barrier   step lengths  seconds");
-    }
-    let Progress { iteration, objective, residuals, barrier, steps: [primal, dual], .. } = progress;
-    log(format_args!(
-        "{iteration:4} {objective:16.8e} {:8.1e} {:8.1e} {:8.1e} {barrier:8.1e}  {primal:6.4} {dual:6.4} {:8.2}",
-        residuals.primal,
-        residuals.dual,
-        residuals.gap,
-        start.elapsed().as_secs_f64()
-    ));
 }

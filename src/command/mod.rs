@@ -7,6 +7,7 @@ mod check;
 mod console;
 mod devices;
 mod ipopt;
+pub mod lines;
 mod markdown;
 mod output;
 mod solve;

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::arguments::Solve;
 use super::output::Output;
-use super::{console, summary};
+use super::{console, lines, summary};
 
 pub fn run(arguments: &Solve) -> Result<u8, Error> {
     let (start, mut settings) = (Instant::now(), arguments.options.settings()?);
@@ -53,18 +53,12 @@ pub fn run(arguments: &Solve) -> Result<u8, Error> {
 /// Solves with the iteration log.
 pub fn solve(problem: &Problem, settings: &Settings, quiet: bool) -> Result<Solution, Error> {
     if !quiet {
-        let (variables, rows, nonzeros) = (problem.variables(), problem.rows(), problem.nonzeros());
-        let templates =
-            Some(problem.templates()).filter(|&count| count > 0).map(|count| format!(", {count} templates"));
-        console::log(format_args!(
-            "{variables} variables, {rows} rows, {nonzeros} nonzeros{}",
-            templates.unwrap_or_default()
-        ));
+        console::log(lines::sizes(problem));
     }
     let start = Instant::now();
     problem.solve_with(settings, |progress| {
         if !quiet {
-            console::iteration(progress, start);
+            lines::iteration(progress, start).for_each(console::log);
         }
         ControlFlow::Continue(())
     })

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 /// How many sides of a conflict are named.
 const SHOWN: usize = 10;
 
+/// The status, the objective and what else people want to know.
 pub fn text(problem: &Problem, solution: &Solution) -> String {
     let Solution { status, objective, iterations, residuals, report, .. } = solution;
     let mut lines = vec![format!("status      {}", status.name())];
@@ -57,10 +58,18 @@ pub fn conflict(problem: &Problem, solution: &Solution) -> Option<String> {
     let sides = Some(problem.conflict(solution)).filter(|sides| !sides.is_empty())?;
     let (rows, variables) = (problem.row_names(), problem.variable_names());
     let mut lines = vec!["these cannot all hold, the heaviest first:".to_string()];
+    let in_cone = |is_row: bool, index: usize| match is_row {
+        true => problem.row_cones().any(|(_, members)| members.contains(&index)),
+        false => problem.variable_cones().any(|(_, members)| members.contains(&index)),
+    };
     for &Side { is_row, index, value, weight, .. } in sides.iter().take(SHOWN) {
         let (kind, name) = if is_row { ("row  ", &rows[index]) } else { ("bound", &variables[index]) };
         let name = printable(name);
-        let relation = if weight > 0.0 { ">=" } else { "<=" };
+        let relation = match in_cone(is_row, index) {
+            true => "in its cone, from",
+            false if weight > 0.0 => ">=",
+            false => "<=",
+        };
         lines.push(format!("  {kind} {name} {relation} {value:?}  (weight {:.2e})", weight.abs()));
     }
     lines.extend((sides.len() > SHOWN).then(|| format!("  and {} more", sides.len() - SHOWN)));

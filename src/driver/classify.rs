@@ -5,11 +5,13 @@ use std::sync::{Arc, OnceLock};
 
 use pivotless_backend_api::Device;
 use pivotless_ipm::{Result, Settings, convex};
-use pivotless_model::{Assessment, Duals, Instance, NonlinearProgram, Point, QuadraticProgram, Sense, Units};
+use pivotless_model::{
+    Assessment, Duals, Instance, NonlinearProgram, Point, QuadraticProgram, Restatement, Sense, Units,
+};
 
 use crate::devices::Pool;
 use crate::error::Error;
-use crate::problem::{Problem, Program, Start};
+use crate::problem::{Problem, Program, QuadraticRows, Start};
 use crate::solution::Report;
 
 /// The origin is often a saddle or a maximum of a nonconvex QP, from which no step leads away. So variable `j` starts
@@ -26,6 +28,8 @@ pub(super) enum Job<'a> {
 pub(super) struct ConvexJob<'a> {
     pub program: Cow<'a, QuadraticProgram>,
     pub warm_start: Option<Point>,
+    /// The way back, if the program is the conic form of one with quadratic rows.
+    pub restatement: Option<Restatement>,
     /// They are found when first needed, on the thread that solves it.
     units: OnceLock<Units>,
 }
@@ -38,7 +42,7 @@ pub(super) fn classify<'a>(
 ) -> std::result::Result<(Vec<Job<'a>>, Report), Error> {
     pool.get(pool.first()).map_err(Error::from_device)?.with(|device| {
         let (before, mut report) = (device.counters(), Report::default());
-        let jobs = problems.iter().map(|problem| Job::new(device, &problem.program, settings));
+        let jobs = problems.iter().map(|problem| Job::new(device, problem, settings));
         let jobs = jobs.collect::<Result<Vec<_>>>().map_err(Error::from_method)?;
         report.set_device(device.info());
         // The members of a batch are tested one by one, which no single one of them should be charged with.
@@ -50,11 +54,20 @@ pub(super) fn classify<'a>(
 }
 
 impl<'a> Job<'a> {
-    fn new(device: &mut dyn Device, program: &'a Program, settings: &Settings) -> Result<Self> {
+    fn new(device: &mut dyn Device, problem: &'a Problem, settings: &Settings) -> Result<Self> {
+        if let Some(rows) = &problem.quadratic_rows {
+            match Self::conic(device, problem, rows, settings)? {
+                Some(job) => return Ok(job),
+                None => log::warn!(
+                    "some quadratic rows or the objective are not known to be convex, so the answer is a local one"
+                ),
+            }
+        }
         let point = |x: &[f64], Duals { y, z }: &Duals| Point { x: x.into(), y: y.clone(), z: z.clone() };
-        let convex =
-            |program, warm_start| Self::Convex(Box::new(ConvexJob { program, warm_start, units: OnceLock::new() }));
-        Ok(match program {
+        let convex = |program, warm_start| {
+            Self::Convex(Box::new(ConvexJob { program, warm_start, restatement: None, units: OnceLock::new() }))
+        };
+        Ok(match &problem.program {
             Program::Quadratic { program, start } if convex::is_convex(device, program, settings)? => {
                 let warm_start = if let Start::Warm { x, duals } = start { Some(point(x, duals)) } else { None };
                 convex(Cow::Borrowed(&**program), warm_start)
@@ -69,9 +82,26 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// The conic form of a problem with quadratic rows, if it has a convex one.
+    fn conic(
+        device: &mut dyn Device,
+        problem: &Problem,
+        given: &QuadraticRows,
+        settings: &Settings,
+    ) -> Result<Option<Self>> {
+        let [bounds, rows] = problem.sides().map(Clone::clone);
+        let linear = QuadraticProgram { sense: problem.sense(), bounds, rows, ..given.linear.clone() };
+        let Some((program, restatement)) = linear.restate(&given.products) else { return Ok(None) };
+        let is_convex = convex::is_convex(device, &program, settings)?;
+        let (program, restatement) = (Cow::Owned(program), Some(restatement));
+        Ok(is_convex.then(|| {
+            Self::Convex(Box::new(ConvexJob { program, warm_start: None, restatement, units: OnceLock::new() }))
+        }))
+    }
+
     fn nonconvex(program: &QuadraticProgram, start: &Start) -> Result<Self> {
-        log::warn!("the objective is not convex, so the answer is a local one");
         let program = program.to_nonlinear(&[])?;
+        log::warn!("the objective is not convex, so the answer is a local one");
         let (start, duals) = match start.clone() {
             Start::Unset => {
                 ((1..=program.variables()).map(|index| ASIDE * (GOLDEN_RATIO * index as f64).fract()).collect(), None)

@@ -181,7 +181,17 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn close(self, problem: &Problem) -> Closed {
-        let (iterations, Self { status, best, ray, mut report, error, .. }) = (self.iterations(), self);
+        let (iterations, Self { job, status, mut best, mut ray, mut report, error, .. }) = (self.iterations(), self);
+        if let Job::Convex(job) = job
+            && let Some(restatement) = &job.restatement
+            && let Some(Candidate { point, assessment }) = &mut best
+        {
+            *point = restatement.restore(&job.program, std::mem::take(point));
+            let values = problem.row_values(&point.x).unwrap_or_default();
+            assessment.worst_row = problem.sides()[1].worst_violation(&values);
+            // A proof of infeasibility weighs the rows of the cones, which the problem does not have.
+            ray = ray.filter(|_| status == Status::Unbounded);
+        }
         let solution = match best {
             Some(Candidate { point: Point { x, y, z }, assessment }) if error.is_none() => {
                 let (objective, residuals) = (assessment.objective, assessment.residuals);

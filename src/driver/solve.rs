@@ -94,7 +94,7 @@ fn run_convex(
         .collect();
     let tasks = members.iter().zip(&tests).zip(&units).map(|((&(ledger, job), test), units)| {
         let start = job.warm_start.as_ref().filter(|_| plan.may_start_warm).map_or(Start::Cold, Start::Warm);
-        Task { program: ledger.program(job, plan), units, start, test }
+        Task { program: ledger.program(job, plan), units, start, test, ends_centred: job.restatement.is_some() }
     });
     convex::solve(device, &tasks.collect::<Vec<_>>(), settings, monitor)
 }
@@ -112,7 +112,12 @@ fn run_auxiliary(
     };
     let units = &Units::of(&program);
     let test = |point: &Point| program.assess(units, point);
-    convex::solve(device, &[Task { program: &program, units, start: Start::Cold, test: &test }], settings, monitor)
+    convex::solve(
+        device,
+        &[Task { program: &program, units, start: Start::Cold, test: &test, ends_centred: false }],
+        settings,
+        monitor,
+    )
 }
 
 fn run_nonlinear(

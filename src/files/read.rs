@@ -4,12 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pivotless_formats::{LinearFile, Names, lp, matpower, mps, nl, read_bytes, read_text};
+use pivotless_formats::{LinearFile, Names, cbf, lp, matpower, mps, nl, read_bytes, read_text};
 use pivotless_model::{Duals, NonlinearProgram};
 use pivotless_problems::{cops, samples};
 
 use crate::error::Error;
-use crate::problem::{Problem, Program};
+use crate::problem::{Problem, QuadraticRows};
 
 type Outcome<T = Problem> = Result<T, Box<dyn std::error::Error>>;
 
@@ -21,7 +21,7 @@ pub(crate) struct Extras {
 }
 
 impl Problem {
-    /// Reads an `.mps`, `.qps`, `.lp` or `.nl` file or a MATPOWER `.m` case, which may be gzipped, or states the model
+    /// Reads an `.mps`, `.qps`, `.lp`, `.cbf` or `.nl` file or a MATPOWER `.m` case, which may be gzipped, or states the model
     /// `cops:NAME:SIZE` or `sample:NAME:SIZE`. Integer variables are relaxed, with a warning.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
@@ -31,9 +31,10 @@ impl Problem {
                 read_text(path).and_then(|text| mps::parse(&text)).map_err(Into::into).and_then(from_linear)
             }
             (_, "lp") => read_text(path).and_then(|text| lp::parse(&text)).map_err(Into::into).and_then(from_linear),
+            (_, "cbf") => read_text(path).and_then(|text| cbf::parse(&text)).map_err(Into::into).and_then(from_linear),
             (_, "nl") => read_nl(path).map(|(problem, _)| problem),
             (_, "m") => read_grid(path),
-            _ => Err("the name must end in .mps, .qps, .lp, .nl or .m, or in one of those and .gz".into()),
+            _ => Err("the name must end in .mps, .qps, .lp, .cbf, .nl or .m, or in one of those and .gz".into()),
         };
         outcome.map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))
     }
@@ -65,13 +66,14 @@ fn note_integers(count: usize) {
 
 fn from_linear(LinearFile { program, products, names, integers }: LinearFile) -> Outcome {
     note_integers(integers);
-    let program = if products.is_empty() {
-        Program::from(program)
-    } else {
-        log::warn!("some rows are quadratic, so the answer is a local one unless they are convex");
-        Program::from(program.to_nonlinear(&products)?)
+    let problem = match products.is_empty() {
+        true => Problem::new(program),
+        false => {
+            let problem = Problem::new(program.to_nonlinear(&products)?);
+            Problem { quadratic_rows: Some(Arc::new(QuadraticRows { linear: program, products })), ..problem }
+        }
     };
-    Ok(Problem { names: Some(Arc::new(names)), ..Problem::new(program) })
+    Ok(Problem { names: Some(Arc::new(names)), ..problem })
 }
 
 pub(crate) fn read_nl(path: &Path) -> Outcome<(Problem, Extras)> {

@@ -24,22 +24,25 @@ pub(crate) fn finite(what: &str, values: impl Values, len: usize) -> Result<Vec<
     }
 }
 
-fn sides(kind: &str, lower: impl Values, upper: impl Values, len: usize) -> Result<Sides, Error> {
+/// New sides, which keep the cones of the `old` ones.
+fn sides(kind: &str, lower: impl Values, upper: impl Values, old: &Sides) -> Result<Sides, Error> {
+    let len = old.len();
     let lower = counted(&format!("the lower sides of the {kind}s"), lower, len)?;
-    let sides: Sides =
+    let mut sides: Sides =
         lower.into_iter().zip(counted(&format!("the upper sides of the {kind}s"), upper, len)?).collect();
+    sides.cones.clone_from(&old.cones);
     let impossible = sides.iter().position(|(lower, upper)| !(lower < f64::INFINITY && upper > f64::NEG_INFINITY));
     match impossible {
         Some(index) => Err(Error::Input(format!(
             "{kind} {index} cannot lie between {} and {}; a side of 1e20 or more counts as infinite",
             sides.lower[index], sides.upper[index]
         ))),
-        None => Ok(sides),
+        None => sides.check_cones(kind).map(|()| sides).map_err(Error::from_model),
     }
 }
 
 impl Problem {
-    fn sides(&self) -> [&Sides; 2] {
+    pub(crate) fn sides(&self) -> [&Sides; 2] {
         match &self.program {
             Program::Quadratic { program, .. } => [&program.bounds, &program.rows],
             Program::Nonlinear { instance, .. } => [&instance.bounds, &instance.rows],
@@ -57,7 +60,7 @@ impl Problem {
         if let Program::Quadratic { program, .. } = &self.program { Some(program) } else { None }
     }
 
-    fn quadratic_mut(&mut self) -> Result<&mut QuadraticProgram, Error> {
+    pub(super) fn quadratic_mut(&mut self) -> Result<&mut QuadraticProgram, Error> {
         let Program::Quadratic { program, .. } = &mut self.program else {
             return Err(Error::Input("this problem is not stated by matrices; change its parameters instead".into()));
         };
@@ -86,8 +89,9 @@ impl Problem {
     }
 
     /// Sets them. One of 1e20 or more in size counts as infinite, and two that cross make the problem infeasible.
+    /// Cones stay, so their members must keep a finite lower side and no upper one.
     pub fn set_bounds(&mut self, lower: impl Values, upper: impl Values) -> Result<(), Error> {
-        *self.sides_mut()[0] = sides("variable", lower, upper, self.variables())?;
+        *self.sides_mut()[0] = sides("variable", lower, upper, self.sides()[0])?;
         Ok(())
     }
 
@@ -98,7 +102,7 @@ impl Problem {
 
     /// Sets them, as [`set_bounds`](Self::set_bounds) does.
     pub fn set_row_bounds(&mut self, lower: impl Values, upper: impl Values) -> Result<(), Error> {
-        *self.sides_mut()[1] = sides("row", lower, upper, self.rows())?;
+        *self.sides_mut()[1] = sides("row", lower, upper, self.sides()[1])?;
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! Problems, and what is known of where they came from.
 
+mod cones;
 pub(crate) mod data;
 mod matrix;
 
@@ -9,7 +10,7 @@ use std::time::Duration;
 use pivotless_formats::Names;
 use pivotless_model::grid::Grid;
 use pivotless_model::{
-    Callbacks, Duals, Functions, Instance, Mismatch, Model, NonlinearProgram, QuadraticProgram, Sense, Values,
+    Callbacks, Duals, Functions, Instance, Mismatch, Model, NonlinearProgram, Product, QuadraticProgram, Sense, Values,
 };
 use pivotless_problems::opf::Layout;
 
@@ -27,6 +28,7 @@ pub struct Problem {
     /// The names that a file gave. A model's own follow from its blocks.
     pub(crate) names: Option<Arc<Names>>,
     pub(crate) grid: Option<Arc<Case>>,
+    pub(crate) quadratic_rows: Option<Arc<QuadraticRows>>,
     /// How long it took to state the model after its file was parsed, which counts as part of a solve.
     pub(crate) modelling: Duration,
 }
@@ -36,6 +38,13 @@ pub struct Problem {
 pub(crate) struct Case {
     pub grid: Grid,
     pub layout: Layout,
+}
+
+/// The matrices of a file with quadratic rows, from which a conic form may be made. Its sense and sides are outdated.
+#[derive(Debug)]
+pub(crate) struct QuadraticRows {
+    pub linear: QuadraticProgram,
+    pub products: Vec<Product>,
 }
 
 #[derive(Clone, Debug)]
@@ -85,11 +94,12 @@ impl TryFrom<Model> for Problem {
 
 impl Problem {
     pub(crate) fn new(program: impl Into<Program>) -> Self {
-        Self { program: program.into(), names: None, grid: None, modelling: Duration::ZERO }
+        Self { program: program.into(), names: None, grid: None, quadratic_rows: None, modelling: Duration::ZERO }
     }
 
     /// Minimize `costᵀx`, with `matrix × x` between `rows` and `x` between `bounds`. Each side is one number for all,
-    /// or a list. [`set_hessian`](Self::set_hessian) makes it a quadratic program.
+    /// or a list. [`set_hessian`](Self::set_hessian) makes it a quadratic program, and
+    /// [`set_row_cones`](Self::set_row_cones) a conic one.
     ///
     /// ```
     /// use pivotless::{Matrix, Problem, Sense, Settings};

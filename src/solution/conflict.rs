@@ -15,7 +15,8 @@ pub struct Side {
     pub index: usize,
     /// The side itself.
     pub value: f64,
-    /// What the proof multiplies it by: positive for a lower side, and negative for an upper one.
+    /// What the proof multiplies it by: positive for a lower side, and negative for an upper one. A member of a
+    /// cone has only its lower side, with a weight of either sign.
     pub weight: f64,
 }
 
@@ -32,9 +33,12 @@ impl Problem {
             Program::Nonlinear { program, instance } => program.to_quadratic(instance).ok().flatten().map(Cow::Owned),
         });
         let (Some(ray), Some(program)) = (ray, program) else { return Vec::new() };
+        let (row_in_cone, variable_in_cone) = (program.rows.in_cone(), program.bounds.in_cone());
         let side = |is_row: bool, index: usize, weight: f64| {
-            let sides = if is_row { &program.rows } else { &program.bounds };
-            Side { is_row, index, value: if weight > 0.0 { sides.lower[index] } else { sides.upper[index] }, weight }
+            let (sides, in_cone) =
+                if is_row { (&program.rows, &row_in_cone) } else { (&program.bounds, &variable_in_cone) };
+            let value = if weight > 0.0 || in_cone[index] { sides.lower[index] } else { sides.upper[index] };
+            Side { is_row, index, value, weight }
         };
         let crossed = [(true, program.rows.crossed()), (false, program.bounds.crossed())];
         if let Some((is_row, index)) = crossed.into_iter().find_map(|(is_row, index)| Some((is_row, index?))) {

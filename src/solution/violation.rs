@@ -13,7 +13,7 @@ use crate::problem::{Problem, Program};
 pub struct Violation {
     /// The number of the row.
     pub row: usize,
-    /// Its distance from the nearer side, in the row's own units.
+    /// Its distance from the nearer side, in the row's own units. The first row of a cone stands for the cone.
     pub amount: f64,
 }
 
@@ -27,9 +27,7 @@ impl Problem {
             Program::Quadratic { program, .. } => &program.rows,
             Program::Nonlinear { instance, .. } => &instance.rows,
         };
-        let amounts = self.row_values(&solution.x)?.into_iter().zip(sides.iter());
-        let amounts = amounts.map(|(value, (lower, upper))| (lower - value).max(value - upper));
-        let mut violations: Vec<Violation> = amounts
+        let mut violations: Vec<Violation> = (sides.violations(&self.row_values(&solution.x)?).into_iter())
             .enumerate()
             .filter(|&(_, amount)| amount > least)
             .map(|(row, amount)| Violation { row, amount })

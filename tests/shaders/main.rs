@@ -1,4 +1,4 @@
-//! Every shader of an LP and of a power flow, put through compilers for hardware that is not at hand.
+//! Every shader of an LP, a conic program and a power flow, put through compilers for hardware that is not at hand.
 #![cfg(all(feature = "wgpu", target_os = "linux"))]
 
 mod caches;
@@ -17,7 +17,7 @@ use pivotless_backend_api::conformance::factors;
 use pivotless_backend_api::conformance::matrices::Symmetric;
 use pivotless_backend_api::{Binary, Device, Precision, Unary};
 use pivotless_backend_wgpu::{Adapter, Coherence, Options, Products, WgpuDevice};
-use pivotless_formats::{matpower, mps};
+use pivotless_formats::{cbf, matpower, mps};
 use pivotless_ipm::convex::{self, Start, Task};
 use pivotless_ipm::{Outcome, Settings, nonlinear};
 use pivotless_sparse_ldl::Method;
@@ -57,16 +57,26 @@ static SHADERS: LazyLock<Vec<Shader>> = LazyLock::new(|| {
     shaders
 });
 
-fn solve_lp_and_power_flow(device: &mut dyn Device, settings: &Settings) -> [Outcome; 2] {
+fn solve_each_kind(device: &mut dyn Device, settings: &Settings) -> [Outcome; 3] {
     let monitor = &mut |_: &_| ControlFlow::Continue(());
-    let program = &mps::parse(include_str!("../../examples/bakery.mps")).unwrap().program;
-    let units = &pivotless_model::Units::of(program);
-    let task = Task { program, units, start: Start::Cold, test: &|point| program.assess(units, point) };
-    let linear = convex::solve(device, &[task], settings, monitor).unwrap();
+    let files =
+        [mps::parse(include_str!("../../examples/bakery.mps")), cbf::parse(include_str!("../../examples/barn.cbf"))];
+    let [linear, conic] = files.map(|file| {
+        let program = &file.unwrap().program;
+        let units = &pivotless_model::Units::of(program);
+        let test = &|point: &_| program.assess(units, point);
+        convex::solve(
+            device,
+            &[Task { program, units, start: Start::Cold, test, ends_centred: false }],
+            settings,
+            monitor,
+        )
+        .unwrap()
+    });
     let grid = matpower::parse(include_str!("../../examples/five_towns.m")).unwrap();
     let (program, _) = pivotless_problems::opf::build(&grid).unwrap();
     let nonlinear = nonlinear::solve(device, &program, &[&program.instance], settings, monitor).unwrap();
-    [linear, nonlinear].map(|mut run| run.answers.remove(0).outcome)
+    [linear, conic, nonlinear].map(|mut run| run.answers.remove(0).outcome)
 }
 
 /// The audit makes an error of any race, and of any read of what was never written.
@@ -74,12 +84,12 @@ fn solve_lp_and_power_flow(device: &mut dyn Device, settings: &Settings) -> [Out
 fn the_first_iterations_pass_the_audit() {
     let options = Options { audit: true, ..Options::default() };
     let device = &mut WgpuDevice::open(&Adapter::best(None).unwrap(), options).unwrap();
-    let outcomes = solve_lp_and_power_flow(device, &Settings { max_iterations: 2, ..Settings::default() });
+    let outcomes = solve_each_kind(device, &Settings { max_iterations: 2, ..Settings::default() });
     assert!(outcomes.iter().all(|outcome| matches!(outcome, Outcome::Stopped(_))), "{outcomes:?}");
 }
 
 fn run_everything(device: &mut dyn Device) {
-    assert_eq!(solve_lp_and_power_flow(device, &Settings::default()), [Outcome::Optimal, Outcome::Optimal]);
+    assert_eq!(solve_each_kind(device, &Settings::default()), [const { Outcome::Optimal }; 3]);
     device.reset(1).unwrap();
     factors::check(device, &Symmetric::grid(14, 3), Method::Amd, &[true; 14 * 14 * 14], true).unwrap();
     factors::single_precision(device).unwrap();

@@ -78,7 +78,7 @@ impl Ldl {
     /// The time that products in `f32` save, in solves.
     pub fn single_saving(&self) -> f64 {
         /// A solve takes as long for an entry of L as this many flops save. Measured.
-        const FLOPS_AN_ENTRY: f64 = 100.0;
+        const FLOPS_AN_ENTRY: f64 = 250.0;
         let cost = self.symbolic().cost();
         cost.flops / (FLOPS_AN_ENTRY * cost.nonzeros.max(1) as f64)
     }

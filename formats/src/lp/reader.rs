@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use super::sections::{Section, heading};
 use super::tokens::{Kind, Token, Tokens};
 use crate::error::quote;
-use crate::linear::{Product, Triplet, compress, possible};
-use crate::{Error, LinearFile, Names};
+use crate::linear::{Triplet, compress, possible};
+use crate::{Error, LinearFile, Names, Product};
 
 type Outcome<T = ()> = Result<T, Error>;
 

@@ -28,6 +28,8 @@ pub(super) enum Section {
     RowTriangle,
     /// Both triangles of such a row.
     RowMatrix,
+    /// The variables of one cone.
+    Cone,
     End,
     /// A part of the model that we do not solve, by what it holds.
     Refused(&'static str),
@@ -54,7 +56,7 @@ const HEADERS: [(&str, Section); 25] = [
     ("SOS", Section::Refused("special ordered sets")),
     ("SETS", Section::Refused("special ordered sets")),
     ("INDICATORS", Section::Refused("indicator constraints")),
-    ("CSECTION", Section::Refused("cones")),
+    ("CSECTION", Section::Cone),
     ("GENCONS", Section::Refused("general constraints")),
     ("PWLOBJ", Section::Refused("piecewise-linear objectives")),
     ("PWLCON", Section::Refused("piecewise-linear constraints")),
@@ -74,7 +76,7 @@ pub(super) fn header(line: &str, current: Option<Section>) -> Option<(Section, &
     let is_header = match section {
         Section::Name => in_preamble,
         Section::Sense | Section::ObjectiveName | Section::RowTriangle => !rest.contains([' ', '\t']) || in_preamble,
-        Section::RowMatrix => true,
+        Section::RowMatrix | Section::Cone => true,
         Section::Refused(_) => !indented && !rest.contains([' ', '\t']) || rest.is_empty() || word.len() > 5,
         _ => !rest.contains([' ', '\t']) && (rest.is_empty() || current != Some(section)),
     };

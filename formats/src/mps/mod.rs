@@ -1,5 +1,6 @@
 //! The MPS format, free and fixed, with its quadratic extension QPS.
 
+mod cones;
 mod fields;
 mod quadratic;
 mod reader;

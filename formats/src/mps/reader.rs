@@ -3,6 +3,7 @@
 use pivotless_model::{QuadraticProgram, Sense};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::cones::{self, add_cones};
 use super::fields::{Layout, Section, header, split};
 use super::quadratic::Part;
 use super::sides::{Column, Relation, Row};
@@ -37,6 +38,7 @@ pub(super) struct Reader<'a> {
     /// The quadratic sections, and the rows that have one.
     parts: Vec<Part>,
     curved: FxHashSet<Option<u32>>,
+    cones: Vec<cones::Section<'a>>,
     /// The name of the first set in this section. Others are alternatives to it.
     set: Option<&'a str>,
     /// The first warning of each kind.
@@ -94,6 +96,7 @@ impl<'a> Reader<'a> {
         (self.section, self.set) = (Some(section), None);
         match section {
             Section::Refused(what) => Err(format!("{what} are not supported")),
+            Section::Cone => cones::Section::open(rest, self.line).map(|cone| self.cones.push(cone)),
             Section::Sense | Section::ObjectiveName if !rest.is_empty() => self.record(&[rest]),
             Section::Triangle | Section::RowTriangle | Section::Matrix | Section::RowMatrix => {
                 let names_row = section == Section::RowMatrix || (section == Section::RowTriangle && !rest.is_empty());
@@ -121,6 +124,12 @@ impl<'a> Reader<'a> {
             (None | Some(Section::Name | Section::Sense), [word, ..]) => {
                 Err(format!("expected a section of an MPS file, such as ROWS, but found {}", quote(word)))
             }
+            (Some(Section::Cone), [name]) => {
+                let variable = self.number(name)? as usize;
+                self.cones.last_mut().into_iter().for_each(|cone| cone.variables.push(variable));
+                Ok(())
+            }
+            (Some(Section::Cone), _) => Err("a cone lists one column on each line".into()),
             (_, [word]) => Err(format!("{} is neither a section nor a whole record", quote(word))),
             (Some(Section::Rows), &[kind, name, ref rest @ ..])
                 if rest.first().is_none_or(|more| more.starts_with('$')) =>
@@ -343,14 +352,8 @@ impl<'a> Reader<'a> {
             variables: self.columns.iter().map(|column| column.name.to_string()).collect(),
             rows: self.rows.iter().map(|row| row.name.to_string()).collect(),
         };
-        Ok((
-            LinearFile {
-                program,
-                products,
-                names,
-                integers: self.columns.iter().filter(|column| column.integer).count(),
-            },
-            warnings,
-        ))
+        let integers = self.columns.iter().filter(|column| column.integer).count();
+        let mut file = LinearFile { program, products, names, integers };
+        add_cones(&mut file, self.cones).map(|()| (file, warnings))
     }
 }

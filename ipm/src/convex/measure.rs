@@ -95,13 +95,13 @@ impl Workspace {
                 (k.loads(halves(point.t)), k.loads(halves(point.z)), k.loads(halves(self.bounds.present)));
             let qx = if system.hessian.is_some() { k.load(self.qx) } else { k.constant(0.0) };
             let (reduced_cost, distances) = (cost + qx - jty, self.bounds.distances(k, v));
-            let rt = [0, 1].map(|side| present[side] * (distances[side] - t[side]));
+            let rt = [0, 1].map(|side| self.outside_cones(k, present[side] * (distances[side] - t[side])));
             let dual = unfixed.select(z[0] - z[1], reduced_cost);
             let residual = dual - reduced_cost;
             k.store(dual_residual, residual);
             (0..2).for_each(|side| k.store(halves(self.side_residual)[side], rt[side]));
 
-            let outside = -(present[0] * distances[0]).min(present[1] * distances[1]);
+            let outside = self.outside_cones(k, -(present[0] * distances[0]).min(present[1] * distances[1]));
             k.max(out.bound_error, outside * unit / (1.0 + v.abs() * unit));
             k.max(out.dual_norm, residual.abs());
             k.max(out.dual_error, residual.abs() / unit);

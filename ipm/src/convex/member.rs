@@ -1,9 +1,12 @@
 //! The decisions for one problem of a batch: when to test a point, when to stop, and how much to regularize.
 
+use std::borrow::Cow;
+
 use pivotless_backend_api::Precision;
-use pivotless_model::{Assessment, Point};
+use pivotless_model::{Assessment, Point, Units};
 
 use super::Task;
+use super::lowering::Lowered;
 use super::measure::Measures;
 use super::scaling::Scaling;
 use super::stalls::Stalls;
@@ -21,7 +24,8 @@ const REGULARIZATION_FALL: f64 = 1e-2;
 const TEST_MARGIN: f64 = 100.0;
 /// The duals are tested as a ray once their bound is this many times what their residual could make of it.
 const PROMISING_RAY: f64 = 1e3;
-/// The values are tested as a ray once the objective is this many times the size of the duals.
+/// The values are tested as a ray once the objective is this many times the size of the duals. In the embedding
+/// they are also tested once the mean product, which starts at 1, has grown to this.
 const DIVERGED: f64 = 1e6;
 /// A step whose equations are this many times less exact than was asked is solved again with larger static shifts.
 const TOLERATED_ERROR: f64 = 1e2;
@@ -38,6 +42,8 @@ const MAX_DUAL_RATIO_GROWTH: f64 = 100.0;
 /// residuals within the tolerance is polished too, but only so many times.
 const SHARP: f64 = 100.0;
 const MAX_POLISHES: usize = 3;
+/// The steps towards the central path at the end, where those are asked for. They converge quadratically.
+const CENTRINGS: usize = 4;
 
 /// What the host must look at after a measurement.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -62,6 +68,7 @@ pub(super) enum Stage {
 
 pub(super) struct Member<'a> {
     pub task: Task<'a>,
+    pub lowered: Lowered<'a>,
     pub scaling: Scaling,
     pub record: Record,
     pub inspection: Inspection,
@@ -80,6 +87,9 @@ pub(super) struct Member<'a> {
     /// Whether the last point tested is worth polishing, and how often that has been tried.
     pub wants_polish: bool,
     polishes: usize,
+    /// The steps towards the central path that it has yet to take, and whether the next is one.
+    centrings: usize,
+    is_centring: bool,
     shift_level: i32,
     /// The dual residual over the complementarity, at first and now.
     first_dual_ratio: f64,
@@ -91,9 +101,15 @@ impl<'a> Member<'a> {
         // Sides that cross are their own proof, so the ray has nothing to add.
         let crossed = task.program.bounds.crossed().or(task.program.rows.crossed());
         let outcome = crossed.map(|_| Outcome::Infeasible { ray: Some(vec![0.0; task.program.rows.len()]) });
+        let lowered = Lowered::new(task.program);
+        let scaling = match &lowered.program {
+            Cow::Borrowed(program) => Scaling::new(program, task.units),
+            Cow::Owned(program) => Scaling::new(program, &Units::of(program)),
+        };
         Self {
             task,
-            scaling: Scaling::new(task.program, task.units),
+            lowered,
+            scaling,
             record: Record { outcome, ..Record::default() },
             inspection: Inspection::default(),
             stage: Stage::default(),
@@ -106,6 +122,8 @@ impl<'a> Member<'a> {
             was_feasible: false,
             wants_polish: false,
             polishes: 0,
+            centrings: if task.ends_centred && task.program.is_conic() { CENTRINGS } else { 0 },
+            is_centring: false,
             shift_level: 0,
             first_dual_ratio: 0.0,
             dual_ratio: 0.0,
@@ -120,6 +138,7 @@ impl<'a> Member<'a> {
         Controls {
             regularization: REGULARIZATION * precision.epsilon * REGULARIZATION_FALL.powi(self.stalls.count),
             short_step: if self.dual_ratio > MAX_DUAL_RATIO_GROWTH * self.first_dual_ratio { 0.0 } else { SHORT_STEP },
+            centring: f64::from(self.is_centring),
         }
     }
 
@@ -158,11 +177,16 @@ impl<'a> Member<'a> {
             self.first_dual_ratio = self.dual_ratio;
         }
         let error = estimate.residuals.worst();
-        let is_stuck = !error.is_finite() || self.stalls.is_hopeless(iteration);
+        // The embedding takes no step where it finds none, and would find none again.
+        let stands_still = iteration > 0 && self.record.steps == [0.0; 2] && self.lowered.program.is_conic();
+        let is_stuck = !error.is_finite() || stands_still || self.stalls.is_hopeless(iteration);
         self.limit = stop.or(self.record.limit(self.settings)).or(is_stuck.then_some(Outcome::Stalled));
+        let is_testable = error <= TEST_MARGIN * self.settings.tolerance && self.centrings == 0;
+        self.is_centring = self.centrings > 0 && (self.is_centring || error <= self.settings.tolerance / 2.0);
+        self.centrings -= usize::from(self.is_centring);
         self.inspection = if self.diverges(measures) || self.limit == Some(Outcome::Stalled) {
             Inspection::PointAndRays
-        } else if error <= TEST_MARGIN * self.settings.tolerance || self.limit.is_some() {
+        } else if is_testable || self.limit.is_some() {
             Inspection::Point
         } else {
             Inspection::None
@@ -173,7 +197,8 @@ impl<'a> Member<'a> {
         let columns = self.scaling.units.len() as f64;
         self.record.iterations > 0
             && (measures.ray_bound > PROMISING_RAY * measures.ray_residual * measures.values / columns
-                || -measures.objective > DIVERGED * (1.0 + measures.duals / columns))
+                || -measures.objective > DIVERGED * (1.0 + measures.duals / columns)
+                || (self.lowered.program.is_conic() && measures.complementarity > DIVERGED * columns))
     }
 
     /// Tests the scaled point, and where it is due the point and the last step as rays.
@@ -184,7 +209,9 @@ impl<'a> Member<'a> {
             true => assessment.residuals.worst() <= self.settings.tolerance && self.polishes < MAX_POLISHES,
             false => assessment.local_error > SHARP * self.settings.tolerance,
         };
-        self.wants_polish = is_due && self.record.iterations > 0 && self.settings.alarm_limit().is_none();
+        // A cone has no active set.
+        let can_polish = self.record.iterations > 0 && !self.lowered.program.is_conic();
+        self.wants_polish = is_due && can_polish && self.settings.alarm_limit().is_none();
         if self.is_running() {
             self.record.end(rays.into_iter().flatten().find_map(|ray| self.test_ray(ray)));
         }
@@ -198,7 +225,7 @@ impl<'a> Member<'a> {
     }
 
     fn test_point(&mut self, scaled: Point) -> Assessment {
-        let (mut point, program) = (self.scaling.unscale(scaled), self.task.program);
+        let (mut point, program) = (self.lowered.restore(self.scaling.unscale(scaled)), self.task.program);
         point.project(program.sense, &program.bounds, &program.rows);
         let candidate @ Candidate { assessment, .. } = self.assess(point);
         self.was_feasible |= self.settings.infeasibility(&assessment) <= 1.0;
@@ -212,7 +239,8 @@ impl<'a> Member<'a> {
 
     /// Tests the duals as a proof of infeasibility, and the values as a direction of unboundedness.
     fn test_ray(&self, scaled: Point) -> Option<Outcome> {
-        let (Point { mut x, mut y, .. }, program) = (self.scaling.unscale(scaled), self.task.program);
+        let (Point { mut x, mut y, .. }, program) =
+            (self.lowered.restore(self.scaling.unscale(scaled)), self.task.program);
         y.iter_mut().for_each(|weight| *weight *= program.sense.sign());
         if !self.was_feasible && program.proves_infeasible(&mut y) {
             return Some(Outcome::Infeasible { ray: Some(y) });

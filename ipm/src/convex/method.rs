@@ -3,7 +3,7 @@
 use pivotless_backend_api::Device;
 
 use super::member::{Inspection, Member, Stage};
-use super::workspace::{Workspace, structure};
+use super::workspace::Workspace;
 use super::{Start, Task};
 use crate::batch::{Batch, active, active_with};
 use crate::iterate::Lengths;
@@ -40,9 +40,9 @@ impl<'a> Method<'a> {
         device.reset(tasks.len())?;
         let members: Vec<_> =
             tasks.iter().enumerate().map(|(place, &task)| Member::new(place, task, settings)).collect();
-        let structure = structure(tasks[0].program);
-        let work = Workspace::new(device, &structure, &members)?;
-        let kkt = Kkt::new(device, structure, work.system, Vec::new(), settings)?;
+        let (work, structure) = Workspace::new(device, &members)?;
+        let system = work.embedding.as_ref().map_or(work.system, |embedding| embedding.cones.basis.system);
+        let kkt = Kkt::new(device, structure, system, Vec::new(), settings)?;
         Ok(Self { correctors: correctors(&kkt, &work), work, kkt, members })
     }
 
@@ -54,7 +54,9 @@ impl<'a> Method<'a> {
                 return Ok(());
             }
             self.predict_and_correct(device)?;
-            self.improve_centrality(device)?;
+            if self.work.embedding.is_none() {
+                self.improve_centrality(device)?;
+            }
             self.advance(device)?;
         }
     }
@@ -68,6 +70,9 @@ impl<'a> Method<'a> {
     }
 
     fn start(&mut self, device: &mut dyn Device) -> Result<()> {
+        if let Some(embedding) = &self.work.embedding {
+            return embedding.start(device, &self.work, &self.members);
+        }
         let (shifts, is_cold) = (self.shifts(device), |member: &Member| matches!(member.task.start, Start::Cold));
         self.for_those(device, is_cold, |this, device| this.work.start_cold(device, &mut this.kkt, &shifts))?;
         self.for_those(device, |member| !is_cold(member), |this, device| this.work.start_warm(device, &this.members))?;
@@ -114,8 +119,13 @@ impl<'a> Method<'a> {
             |this, device| {
                 let shifts = this.shifts(device);
                 let pivots = this.kkt.refactor(device, &shifts)?;
-                this.work.predict(device, &mut this.kkt)?;
-                let errors = this.work.correct(device, &mut this.kkt)?;
+                let errors = match &this.work.embedding {
+                    Some(embedding) => embedding.find_step(device, &this.work, &mut this.kkt)?,
+                    None => this
+                        .work
+                        .predict(device, &mut this.kkt)
+                        .and_then(|()| this.work.correct(device, &mut this.kkt))?,
+                };
                 for (member, (pivots, error)) in active_with(device, &mut this.members, pivots.into_iter().zip(errors))
                 {
                     log::debug!("{pivots:?}, error {error:.1e}");
@@ -170,7 +180,10 @@ impl<'a> Method<'a> {
     }
 
     fn advance(&mut self, device: &mut dyn Device) -> Result<()> {
-        let lengths = self.work.advance(device)?;
+        let lengths = match &self.work.embedding {
+            Some(embedding) => embedding.advance(device, &self.work)?,
+            None => self.work.advance(device)?,
+        };
         for (member, Lengths { primal, dual }) in active_with(device, &mut self.members, lengths) {
             member.record.steps = [primal, dual];
             member.record.iterations += 1;

@@ -1,4 +1,4 @@
-//! Linear and convex quadratic programs, with `f(x) = cᵀx + ½ xᵀQx` and `c(x) = A x`.
+//! Linear, convex quadratic and conic programs, with `f(x) = cᵀx + ½ xᵀQx` and `c(x) = A x`.
 //!
 //! The method is the predictor-corrector of Mehrotra (1992), with the centrality correctors of Gondzio (1996). It starts
 //! infeasible: `t` is a variable of its own, so even the bounds hold only in the limit. Each step is that of a proximal
@@ -10,9 +10,15 @@
 //! ```
 //!
 //! so the regularization `ρ` slows a step a little, and biases no answer.
+//!
+//! In a conic program some lower sides belong to [`cones`], and the steps are taken in an [`embedding`].
 
 pub mod auxiliary;
+mod central;
+mod cones;
 mod convexity;
+mod embedding;
+mod lowering;
 mod measure;
 mod member;
 mod method;
@@ -47,6 +53,9 @@ pub struct Task<'a> {
     pub start: Start<'a>,
     /// What decides whether a point is optimal.
     pub test: &'a Test<'a>,
+    /// Whether a conic program ends with steps towards the central path. Off that path, a cone's values and duals point
+    /// the same way only to the root of the gap, which is too little for the multiplier of a quadratic row.
+    pub ends_centred: bool,
 }
 
 /// Where the method starts.
@@ -60,7 +69,12 @@ pub enum Start<'a> {
 
 /// Orders a program's KKT matrix on the host, for later runs to find in the settings' analyses.
 pub fn analyze(device: &DeviceInfo, program: &QuadraticProgram, settings: &Settings) -> Result<Statistics> {
-    crate::kkt::analyze(device, &workspace::structure(program), settings).map(|(_, statistics)| statistics)
+    let program = &*lowering::Lowered::new(program).program;
+    let mut structure = workspace::structure(program);
+    if program.is_conic() {
+        structure = cones::Pattern::new(&cones::Layout::new(program), &structure).structure;
+    }
+    crate::kkt::analyze(device, &structure, settings).map(|(_, statistics)| statistics)
 }
 
 /// Runs the method once on valid programs whose matrices have one pattern. It frees whatever the device held.

@@ -11,6 +11,7 @@
 
 use pivotless_backend_api::{Builder, Device, Expr, Scalar, Vector};
 
+use super::embedding::Embedding;
 use super::workspace::Workspace;
 use crate::Result;
 use crate::bounds::halves;
@@ -81,18 +82,31 @@ impl Workspace {
         let weight = |k: &Builder, weights: Vector, norm: Scalar, partner: Vector, partners: Scalar| {
             let mean = k.scalar(partners) / k.scalar(self.sides);
             let mu = k.scalar(measures.complementarity) / k.scalar(self.sides);
+            // In the embedding `μ` starts at 1, and grows with a ray, whose leaks are these errors.
+            let mu = if self.embedding.is_some() { mu.min(1.0) } else { mu };
             let allowed = (RESIDUAL_ACCURACY * k.scalar(norm))
                 .max(GAP_ACCURACY * mu / (k.load(partner).abs() + mean + LEAST_SIZE));
             k.store(weights, 1.0 / allowed.max(tiny));
         };
+        // The cones' basis adds `ρ` itself.
+        let rho = self.controls.regularization;
+        let regularized = f64::from(self.embedding.is_none());
         device.map(columns, |k| {
-            k.store(column_diagonal, point.sigma(k) + k.scalar(self.controls.regularization));
+            k.store(column_diagonal, self.outside_cones(k, point.sigma(k)) + regularized * k.scalar(rho));
             weight(k, column_weights, measures.dual_norm, point.v, measures.values);
         })?;
-        Ok(device.map(self.system.m, |k| {
-            k.store(row_diagonal, k.scalar(self.controls.regularization));
+        device.map(self.system.m, |k| {
+            k.store(row_diagonal, regularized * k.scalar(rho));
             weight(k, row_weights, measures.primal_norm, point.y, measures.duals);
-        })?)
+        })?;
+        if let Some(Embedding { cones, .. }) = &self.embedding {
+            cones.scale(device, point)?;
+            cones.basis.refresh(device, [self.system.diagonal, self.weights], rho, |k| {
+                let one = k.scalar(self.sides);
+                (k.scalar(measures.duals) + one) / (k.scalar(measures.values) + one)
+            })?;
+        }
+        Ok(())
     }
 
     /// Leaves the predictor, which is also called the affine step, in `trial`.
@@ -192,13 +206,28 @@ impl Workspace {
         })?)
     }
 
-    /// Sets the columns' right-hand side, `−r_d + dz0_l − dz0_u`. Leaves `dz0 = (r − z r_t) / t` in `step.z`.
+    /// `dz0 = (r − z r_t) / t`, for a side of the orthant.
+    pub fn dz0<'k>(&self, k: &'k Builder, side: usize, r: Expr<'k>) -> Expr<'k> {
+        let [t, z, rt] = k.loads([self.point.t, self.point.z, self.side_residual].map(|v| halves(v)[side]));
+        (r - z * rt) / t
+    }
+
+    /// Sets the columns' right-hand side for a change `r` of each side's product.
     fn set_rhs(&self, device: &mut dyn Device, step: &Iterate, r: impl Fn(&Builder, usize) -> Expr<'_>) -> Result<()> {
+        self.set_dz0(device, step, |k, side| self.dz0(k, side, r(k, side)))
+    }
+
+    /// Sets the columns' right-hand side, `−r_d + dz0_l − dz0_u`, and leaves `dz0` in `step.z`.
+    pub fn set_dz0(
+        &self,
+        device: &mut dyn Device,
+        step: &Iterate,
+        dz0: impl Fn(&Builder, usize) -> Expr<'_>,
+    ) -> Result<()> {
         let columns = self.point.v.len;
         Ok(device.map(columns, |k| {
             let dz0 = [0, 1].map(|side| {
-                let [t, z, rt] = k.loads([self.point.t, self.point.z, self.side_residual].map(|v| halves(v)[side]));
-                let dz0 = (r(k, side) - z * rt) / t;
+                let dz0 = dz0(k, side);
                 k.store(halves(step.z)[side], dz0);
                 dz0
             });

@@ -28,8 +28,10 @@ impl Workspace {
         let (point, given, columns) = (&self.point, &self.step, self.point.v.len);
         let (mut points, len) = (Vec::new(), given.newton.len + columns);
         for (place, member) in members.iter().enumerate() {
-            if let Start::Warm(start) = member.task.start {
-                points.extend(member.scaling.scale(member.task.program, start));
+            if let Start::Warm(start) = member.task.start
+                && let Some(start) = member.lowered.lower(start)
+            {
+                points.extend(member.scaling.scale(&member.lowered.program, &start));
             }
             points.resize((place + 1) * len, 0.0);
         }

@@ -1,8 +1,10 @@
 //! The scaled problem and the method's vectors on the device.
 
-use pivotless_backend_api::{Device, Result, Scalar, Vector};
+use pivotless_backend_api::{Builder, Device, Expr, Result, Scalar, Vector};
 use pivotless_model::{Point, QuadraticProgram};
 
+use super::cones::{Cones, Layout};
+use super::embedding::{self, Embedding};
 use super::measure::Measures;
 use super::member::Member;
 use super::scaling::Scaling;
@@ -19,6 +21,8 @@ scalars! {
         regularization,
         /// A QP's primal and dual steps have one length, unless that would be below this.
         short_step,
+        /// 1 if a step of the embedding only goes towards the central path, and otherwise 0.
+        centring,
     }
 }
 
@@ -46,11 +50,13 @@ pub(super) struct Workspace {
     /// The Newton system's right-hand side, and the weight of each equation's error.
     pub rhs: Vector,
     pub weights: Vector,
-    /// The number of sides that are present, and at least 1.
+    /// The degree of the barrier, and at least 1. Each side of the orthant that is present counts 1.
     pub sides: Scalar,
     pub measures: Measures<Scalar>,
     pub controls: Controls<Scalar>,
     pub scalars: StepScalars,
+    /// Only a conic program has one.
+    pub embedding: Option<Embedding>,
 }
 
 pub(super) fn structure(program: &QuadraticProgram) -> Structure {
@@ -64,14 +70,19 @@ pub(super) fn structure(program: &QuadraticProgram) -> Structure {
 }
 
 impl Workspace {
-    pub fn new(device: &mut dyn Device, structure: &Structure, members: &[Member]) -> Result<Self> {
+    /// Also returns the structure of the system that is factored.
+    pub fn new(device: &mut dyn Device, members: &[Member]) -> Result<(Self, Structure)> {
+        let program = &*members[0].lowered.program;
+        let (structure, layout) = (structure(program), Layout::new(program));
         let (n, m) = (structure.n(), structure.m());
         let (bounds, sides) =
-            Bounds::new(device, members.iter().map(|member| member.scaling.sides(member.task.program)))?;
+            Bounds::new(device, members.iter().map(|member| member.scaling.sides(&member.lowered.program)))?;
+        let degrees: Vec<f64> =
+            sides.iter().map(|count| count.saturating_sub(layout.excess_members()).max(1) as f64).collect();
         let [cost, units, kept_unfixed, qx, jty] = device.vectors(n + m)?;
         let [residual, rhs, weights] = device.vectors(n + 2 * m)?;
-        let workspace = Self {
-            system: System::new(device, structure, bounds.unfixed)?,
+        let mut workspace = Self {
+            system: System::new(device, &structure, bounds.unfixed)?,
             bounds,
             cost,
             units,
@@ -86,13 +97,25 @@ impl Workspace {
             side_residual: device.vector(2 * (n + m))?,
             rhs,
             weights,
-            sides: device.vector_from(&sides.into_iter().map(|count| count.max(1) as f64).collect::<Vec<_>>())?.at(0),
+            sides: device.vector_from(&degrees)?.at(0),
             measures: Measures::new_on(device)?,
             controls: Controls::new_on(device)?,
             scalars: StepScalars::new_on(device)?,
+            embedding: None,
         };
-        workspace.load(device, structure, members)?;
-        Ok(workspace)
+        workspace.load(device, &structure, members)?;
+        if !program.is_conic() {
+            return Ok((workspace, structure));
+        }
+        let (cones, turned) = Cones::new(device, &layout, &structure, &workspace.system)?;
+        let (radial, scalars) = (Iterate::new(device, n, m)?, embedding::Scalars::new_on(device)?);
+        workspace.embedding = Some(Embedding { cones, radial, scalars });
+        Ok((workspace, turned))
+    }
+
+    /// A column's value if its sides are those of the orthant, and 0 if it is in a cone.
+    pub fn outside_cones<'k>(&self, k: &'k Builder, value: Expr<'k>) -> Expr<'k> {
+        self.embedding.as_ref().map_or(value, |embedding| embedding.cones.is_member(k).select(0.0, value))
     }
 
     fn load(&self, device: &mut dyn Device, structure: &Structure, members: &[Member]) -> Result<()> {
@@ -100,7 +123,7 @@ impl Workspace {
         // On the device, units serve only to estimate the final test.
         let (n, large) = (structure.n(), device.info().precision.large());
         for member in members {
-            let (program, Scaling { units, objective }) = (member.task.program, &member.scaling);
+            let (program, Scaling { units, objective }) = (&*member.lowered.program, &member.scaling);
             let first = jacobian.len();
             jacobian.resize(first + program.matrix.nnz(), 0.0);
             for ((column, link), value) in structure.columns.pairs().zip(program.matrix.data()) {

@@ -5,7 +5,7 @@ use pivotless_sparse_ldl::Lists;
 
 use super::graph::Node;
 use super::{Functions, Instance, Model, NonlinearProgram, Order};
-use crate::{Error, Matrix, QuadraticProgram, Sense};
+use crate::{Error, Matrix, Product, QuadraticProgram, Sense};
 
 /// The degree of a shape as a polynomial in its variables, which saturates if it is none.
 fn degree(shape: &[Node]) -> u8 {
@@ -61,9 +61,11 @@ impl NonlinearProgram {
 }
 
 impl QuadraticProgram {
-    /// The same program for the nonlinear method, with `coefficient × x[a] × x[b]` added to a row for each of
-    /// `products`, which are `(row, a, b, coefficient)`.
-    pub fn to_nonlinear(&self, products: &[(u32, u32, u32, f64)]) -> Result<NonlinearProgram, Error> {
+    /// The same program for the nonlinear method, with `products` added to its rows.
+    pub fn to_nonlinear(&self, products: &[Product]) -> Result<NonlinearProgram, Error> {
+        if self.is_conic() {
+            return Err(Error("a problem with cones needs a convex objective and linear rows".into()));
+        }
         let mut model = Model::new();
         let (variables, rows) = (model.variables(self.cost.len()), model.constraints(0..self.rows.len(), |_| 0.0));
         let x = |index: u32| variables.at(index as usize);
