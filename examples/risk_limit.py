@@ -18,9 +18,8 @@ def main() -> None:
     problem = cp.Problem(cp.Maximize(returns @ weights - costs), [cp.sum(weights) == 1, within_limit])
     for limit.value in [0.03, 0.05, 0.07]:
         problem.solve(solver=Pivotless())
-        print(
-            f"{problem.status}: {problem.value:.2%} at a risk of {limit.value:.0%}, priced at {within_limit.dual_value:.3f}"
-        )
+        price = within_limit.dual_value
+        print(f"{problem.status}: {problem.value:.2%} at a risk of {limit.value:.0%}, which is priced at {price:.3f}")
 
 
 if __name__ == "__main__":

@@ -102,7 +102,7 @@ class Pivotless(ConicSolver):  # type: ignore[misc]
         if self.name() not in cache:
             cache[self.name()] = Kept(list(cones(data[self.DIMS])))
         kept: Kept = cache[self.name()]
-        # CVXPY asks for `b - A x` in the cones. Its matrix stands for a quadratic form, which its symmetric part has too.
+        # CVXPY asks for `b - A x` in the cones. Only the symmetric part of its quadratic form's matrix counts.
         lower, form = -data[settings.B], data.get(settings.P)
         upper = np.where(np.arange(lower.size) < data[self.DIMS].zero, lower, np.inf)
         hessian = None if form is None else (form + form.T) / 2

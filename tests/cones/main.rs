@@ -43,7 +43,7 @@ fn a_large_cone_does_not_fill_the_factor() {
         let solution = problem.solve(&Settings::default()).unwrap();
         assert_clean(&solution);
         assert_near(&[solution.objective], &[apex.iter().sum::<f64>() / (size as f64).sqrt()], 1e-7);
-        assert!(solution.report.factor.nonzeros < 12 * size, "{:?}", solution.report.factor);
+        assert!(solution.report.factor.nonzeros < 12 * size as u64, "{:?}", solution.report.factor);
     }
 }
 
