@@ -60,6 +60,7 @@ class Pivotless(ConicSolver):  # type: ignore[misc]
     """Takes the options of `Problem.solve`, here or in CVXPY's `solve`."""
 
     SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, ExpCone, PowCone3D, PowConeND]  # noqa: RUF012
+    BOUNDED_VARIABLES = True
     EXP_CONE_ORDER = [0, 1, 2]  # noqa: RUF012
 
     def __init__(self, **options: Any) -> None:
@@ -84,6 +85,11 @@ class Pivotless(ConicSolver):  # type: ignore[misc]
     def cite(self, data: object) -> str:
         return "@software{pivotless, title = {pivotless: a pivot-free interior-point solver}}"
 
+    def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        """Also counts the linear rows, as the data of CVXPY's QP solvers do."""
+        data, inverse_data = super().apply(problem)
+        return data | {"n_eq": data[self.DIMS].zero, "n_ineq": data[self.DIMS].nonneg}, inverse_data
+
     def solve_via_data(
         self,
         data: dict[str, Any],
@@ -106,8 +112,9 @@ class Pivotless(ConicSolver):  # type: ignore[misc]
         lower, form = -data[settings.B], data.get(settings.P)
         upper = np.where(np.arange(lower.size) < data[self.DIMS].zero, lower, np.inf)
         hessian = None if form is None else (form + form.T) / 2
+        bounds = data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]
         problem = Problem.linear(
-            data[settings.C], -data[settings.A], (lower, upper), hessian=hessian, row_cones=kept.cones
+            data[settings.C], -data[settings.A], (lower, upper), bounds, hessian=hessian, row_cones=kept.cones
         )
 
         # Presolve pays once. A problem with parameters gains more from keeping its ordering and its start.

@@ -66,6 +66,7 @@ def test_conic_models_agree_with_clarabel(seed):
                 assert_allclose(own.dual_value, other.dual_value, atol=1e-3)
 
 
+# Left out are those with integers or semidefinite cones, and test_lp_7, which is for SDPA in multiple precision.
 STANDARD_TESTS = [
     getattr(suite, name)
     for suite in [
@@ -78,7 +79,7 @@ STANDARD_TESTS = [
         standard.StandardTestInfeasibleProblems,
     ]
     for name in vars(suite)
-    if name.startswith("test_") and not any(word in name for word in ["_mi_", "sdp", "psd"])
+    if name.startswith("test_") and not any(word in name for word in ["_mi_", "sdp", "psd", "lp_7"])
 ]
 
 
