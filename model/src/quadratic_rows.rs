@@ -11,10 +11,10 @@
 //! The same holds for variables that are never positive. In each case the row is `−tᵀJt ≤ 0` for the cone's vector `t`.
 //! So its multiplier is the `λ` with which the cone's dual is `2 λ J t`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::squares::{Linear, Monomial, squares};
-use crate::{Cone, ConeBlock, Point, QuadraticProgram, Sides};
+use crate::{Cone, ConeBlock, Point, QuadraticProgram};
 
 /// A term `coefficient × x[a] × x[b]` of a row, as `(row, a, b, coefficient)`.
 pub type Product = (u32, u32, u32, f64);
@@ -45,6 +45,9 @@ impl QuadraticProgram {
         let (by_rows, mut rows, mut origins) = (self.matrix.to_csr(), self.rows.clone(), Vec::new());
         let linear = self.matrix.iter().map(|(&value, (row, column))| (row as usize, column as usize, value));
         let mut entries: Vec<_> = linear.filter(|(row, ..)| !forms.contains_key(row)).collect();
+        let sign_of =
+            |(lower, upper): (f64, f64)| if lower >= 0.0 { Some(1.0) } else { (upper <= 0.0).then_some(-1.0) };
+        let signs: Vec<Option<f64>> = self.bounds.intervals().map(|sides| sides.and_then(sign_of)).collect();
         for (row, form) in forms {
             let (sign, side) = match (rows.lower[row], rows.upper[row]) {
                 (f64::NEG_INFINITY, f64::INFINITY) => continue,
@@ -55,7 +58,7 @@ impl QuadraticProgram {
             let monomials =
                 form.into_iter().filter(|&(_, value)| value != 0.0).map(|((a, b), value)| (a, b, sign * value));
             let linear = by_rows.outer_view(row)?.iter().map(|(column, value)| (column, sign * value)).collect();
-            let (cone, members) = cone_of(monomials.collect(), linear, sign * side, &self.bounds)?;
+            let (cone, members) = cone_of(monomials.collect(), linear, sign * side, &signs)?;
             (rows.lower[row], rows.upper[row]) = (f64::NEG_INFINITY, f64::INFINITY);
             rows.cones.push(ConeBlock { cone, members: (rows.len()..rows.len() + members.len()).collect() });
             for Affine { linear, constant } in members {
@@ -71,8 +74,8 @@ impl QuadraticProgram {
     }
 }
 
-/// The cone of `q(x) + aᵀx ≤ b`, with its entries.
-fn cone_of(mut q: Vec<Monomial>, a: Linear, b: f64, bounds: &Sides) -> Option<(Cone, Vec<Affine>)> {
+/// The cone of `q(x) + aᵀx ≤ b`, with its entries. `signs` has that of each variable whose bounds fix it.
+fn cone_of(mut q: Vec<Monomial>, a: Linear, b: f64, signs: &[Option<f64>]) -> Option<(Cone, Vec<Affine>)> {
     let (plain, constant) =
         (|linear: Linear| Affine { linear, constant: 0.0 }, |constant: f64| Affine { linear: Vec::new(), constant });
     if let Some(forms) = squares(&q) {
@@ -85,17 +88,10 @@ fn cone_of(mut q: Vec<Monomial>, a: Linear, b: f64, bounds: &Sides) -> Option<(C
             [room, constant(r / 2.0)].into_iter().chain(forms.into_iter().map(plain)).collect(),
         ));
     }
-    let in_cone = bounds.in_cone();
-    let sign = |j: usize| match (bounds.lower[j] >= 0.0, bounds.upper[j] <= 0.0) {
-        _ if in_cone[j] => None,
-        (true, _) => Some(1.0),
-        (_, is_negative) => is_negative.then_some(-1.0),
-    };
     // The term that is not convex is a negative square, or a product of variables that have no squares.
-    let mut is_squared = vec![false; bounds.len()];
-    q.iter().filter(|&&(u, v, value)| u == v && value > 0.0).for_each(|&(u, ..)| is_squared[u] = true);
-    let (u, v, value) = q.swap_remove(q.iter().position(|&(u, v, _)| !is_squared[u] && !is_squared[v])?);
-    let (u_sign, v_sign) = (sign(u)?, sign(v)?);
+    let squared: BTreeSet<usize> = q.iter().filter(|&&(u, v, value)| u == v && value > 0.0).map(|&(u, ..)| u).collect();
+    let (u, v, value) = q.swap_remove(q.iter().position(|(u, v, _)| !squared.contains(u) && !squared.contains(v))?);
+    let (u_sign, v_sign) = (signs[u]?, signs[v]?);
     let d = Some(-value * u_sign * v_sign).filter(|&d| d > 0.0 && a.is_empty() && b <= 0.0)?;
     let (cone, heads) = match u == v {
         true => (Cone::SecondOrder, vec![vec![(u, u_sign * d.sqrt())]]),

@@ -75,27 +75,40 @@ enum Part {
 impl Embedding {
     /// Leaves the step in `work.step`, with its length. Returns each member's error in solving for it.
     pub fn find_step(&self, device: &mut dyn Device, work: &Workspace, kkt: &mut Kkt) -> Result<Vec<f64>> {
-        let scalars = self.scalars;
         device.copy(work.system.parts(work.residual)[2], work.system.parts(work.rhs)[2])?;
         let radial_errors = self.solve(device, work, kkt, Part::Radial)?;
-        device.map(1, |k| {
-            let kappa = k.scalar(scalars.kappa);
-            k.store(scalars.radial_gap.vector(), k.scalar(scalars.column_gap) + k.scalar(scalars.row_gap));
-            k.store(
-                scalars.mean.vector(),
-                (k.scalar(work.measures.complementarity) + kappa) / (k.scalar(work.sides) + 1.0),
-            );
-            k.store(scalars.sigma.vector(), 0.0);
-            k.store(scalars.target.vector(), 0.0);
-            k.store(scalars.r_kappa.vector(), -kappa);
-        })?;
+
+        self.aim_predictor(device, work)?;
         self.solve(device, work, kkt, Part::Predictor)?;
         self.embed(device, work, &work.trial)?;
         self.find_length(device, work, &work.trial, 1.0)?;
 
+        self.aim_corrector(device, work)?;
+        let errors = self.solve(device, work, kkt, Part::Corrector)?;
+        self.embed(device, work, &work.step)?;
+        self.find_length(device, work, &work.step, STEP_FRACTION)?;
+        Ok(errors.into_iter().zip(radial_errors).map(|(error, radial)| error.max(radial)).collect())
+    }
+
+    /// Keeps `G(H)`, and sets `μ`, `σ = 0` and `r_κ = −κ`.
+    fn aim_predictor(&self, device: &mut dyn Device, work: &Workspace) -> Result<()> {
+        let scalars = self.scalars;
+        Ok(device.map(1, |k| {
+            let [kappa, products, degree] =
+                [scalars.kappa, work.measures.complementarity, work.sides].map(|s| k.scalar(s));
+            k.store(scalars.radial_gap.vector(), k.scalar(scalars.column_gap) + k.scalar(scalars.row_gap));
+            k.store(scalars.mean.vector(), (products + kappa) / (degree + 1.0));
+            k.store(scalars.sigma.vector(), 0.0);
+            k.store(scalars.target.vector(), 0.0);
+            k.store(scalars.r_kappa.vector(), -kappa);
+        })?)
+    }
+
+    /// Sets `σ`, `r_κ = σ μ − κ − dτ dκ` and the cones' aims from the predictor, which a step that only centres forgets.
+    fn aim_corrector(&self, device: &mut dyn Device, work: &Workspace) -> Result<()> {
+        let scalars = self.scalars;
         device.map(1, |k| {
-            let centring = k.scalar(work.controls.centring);
-            let rest = 1.0 - k.scalar(scalars.length);
+            let (centring, rest) = (k.scalar(work.controls.centring), 1.0 - k.scalar(scalars.length));
             let sigma = centring.select(1.0, rest * rest.squared());
             let [mean, kappa, d_kappa, d_tau] =
                 [scalars.mean, scalars.kappa, scalars.d_kappa, scalars.d_tau].map(|s| k.scalar(s));
@@ -105,11 +118,7 @@ impl Embedding {
         })?;
         let sides = work.trial.all.split(work.trial.newton.len).1;
         device.map(sides.len, |k| k.store(sides, k.scalar(work.controls.centring).select(0.0, k.load(sides))))?;
-        self.cones.take_aim(device, &work.point, &work.trial, scalars.target)?;
-        let errors = self.solve(device, work, kkt, Part::Corrector)?;
-        self.embed(device, work, &work.step)?;
-        self.find_length(device, work, &work.step, STEP_FRACTION)?;
-        Ok(errors.into_iter().zip(radial_errors).map(|(error, radial)| error.max(radial)).collect())
+        Ok(self.cones.take_aim(device, &work.point, &work.trial, scalars.target)?)
     }
 
     /// Solves for a part's `D`, and leaves its `G`.
