@@ -59,15 +59,14 @@ pub(super) fn add_cones(file: &mut LinearFile, sections: Vec<Section>) -> Result
     for Section { name, line, cone, variables } in sections {
         let block = cone.map(|cone| ConeBlock { cone, members: variables.clone() });
         block.iter().try_for_each(ConeBlock::check_size).map_err(|message| crate::Error::at(line, message))?;
-        let is_new =
-            variables.iter().fold(true, |all, &variable| !std::mem::replace(&mut is_taken[variable], true) && all);
+        let repeats = variables.iter().filter(|&&variable| std::mem::replace(&mut is_taken[variable], true)).count();
         let bounds = &mut program.bounds;
         let is_implied = |cone: &Cone, place: usize| {
             let least = if is_nonnegative(cone, place) { 0.0 } else { f64::NEG_INFINITY };
             bounds.lower[variables[place]] <= least && bounds.upper[variables[place]] == f64::INFINITY
         };
         match block {
-            Some(block) if is_new && (0..variables.len()).all(|place| is_implied(&block.cone, place)) => {
+            Some(block) if repeats == 0 && (0..variables.len()).all(|place| is_implied(&block.cone, place)) => {
                 variables.iter().for_each(|&variable| bounds.lower[variable] = 0.0);
                 bounds.cones.push(block);
             }
