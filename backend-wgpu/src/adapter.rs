@@ -32,6 +32,8 @@ pub struct Options {
     pub tile: usize,
     /// How the tiles of a full factorization are summed, or `None` for the way that should be fastest.
     pub products: Option<Products>,
+    /// Whether long kernels are cut into short ones, or `None` for only where FXC may have to compile them.
+    pub cuts_kernels: Option<bool>,
     /// Whether to measure each shader's time, where the adapter has timestamps.
     pub timed: bool,
     /// Whether to check every dispatch for races, and for reads of what was never written. It is slow.
@@ -52,6 +54,7 @@ impl Default for Options {
             max_work: 2e9,
             tile: 64,
             products: None,
+            cuts_kernels: None,
             timed: false,
             audit: false,
             dry_run: false,
@@ -182,6 +185,10 @@ impl Adapter {
 
     pub(crate) fn has_slow_f64(&self) -> bool {
         has_slow_f64(self.name())
+    }
+
+    pub(crate) fn is_directx(&self) -> bool {
+        self.info.backend == Backend::Dx12
     }
 
     pub(crate) fn has(&self, precision: Precision) -> bool {

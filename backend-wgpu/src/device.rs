@@ -9,6 +9,7 @@ use pivotless_sparse_ldl::{Symbolic, Target};
 use crate::gpu::{Gpu, Place};
 use crate::ldl::Ldl;
 use crate::record::Event;
+use crate::stages::Stages;
 use crate::{Adapter, Coherence, Options, fold, map, self_test};
 
 /// A wgpu adapter as a [`Device`].
@@ -104,6 +105,15 @@ impl WgpuDevice {
     }
 }
 
+impl WgpuDevice {
+    fn run_whole(&mut self, kernel: &Kernel) -> Result<()> {
+        let vectors = kernel.vectors().iter().map(|&vector| self.store.place(vector)).collect::<Result<Vec<_>>>()?;
+        let indices =
+            kernel.indices().iter().map(|&indices| self.store.address(indices)).collect::<Result<Vec<_>>>()?;
+        map::run(&mut self.gpu, kernel, &vectors, &indices)
+    }
+}
+
 impl Device for WgpuDevice {
     fn info(&self) -> &DeviceInfo {
         &self.info
@@ -186,10 +196,18 @@ impl Device for WgpuDevice {
         for output in &kernel.program().outputs {
             self.store.target(kernel.vectors()[output.vector as usize])?;
         }
-        let vectors = kernel.vectors().iter().map(|&vector| self.store.place(vector)).collect::<Result<Vec<_>>>()?;
-        let indices =
-            kernel.indices().iter().map(|&indices| self.store.address(indices)).collect::<Result<Vec<_>>>()?;
-        map::run(&mut self.gpu, kernel, &vectors, &indices)
+        let Some(stages) = self.gpu.cuts_kernels.then(|| Stages::new(kernel)).flatten() else {
+            return self.run_whole(kernel);
+        };
+        let mark = self.mark();
+        let outcome = match self.vector(stages.pool_len()) {
+            Ok(pool) => stages.kernels(pool).try_for_each(|stage| self.run_whole(&stage)),
+            // A slow compilation is better than no answer.
+            Err(Error::OutOfMemory { .. }) => self.run_whole(kernel),
+            Err(error) => Err(error),
+        };
+        self.release(mark);
+        outcome
     }
 
     fn fold(&mut self, fold: &SegmentedFold) -> Result<()> {

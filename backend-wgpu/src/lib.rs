@@ -18,6 +18,7 @@ mod real;
 pub mod record;
 mod self_test;
 mod shader;
+mod stages;
 mod work;
 
 pub use adapter::{Adapter, Options, adapters};

@@ -25,6 +25,36 @@ mod lowered_limits {
     conformance_suite!(lowered(); factors: wide_fronts);
 }
 
+/// Long kernels in stages, as on DirectX.
+mod cut_kernels {
+    use super::*;
+
+    fn cutting() -> WgpuDevice {
+        open(Options { cuts_kernels: Some(true), ..Options::default() })
+    }
+
+    conformance_suite!(cutting(); kernels: random_formulas);
+
+    #[test]
+    fn stages_change_no_bit_even_of_an_input_that_is_overwritten() -> Result<()> {
+        let run = |device: &mut dyn Device| {
+            let (x, total) = (device.vector_from(&[0.3, 1.7, 2.9])?, device.vector(1)?);
+            let before = device.counters().dispatches;
+            device.map(x.len, |k| {
+                let early = k.load(x).sqrt();
+                let late = (0..40).fold(early, |value, _| (value + k.load(x)).sqrt());
+                k.store(x, early);
+                k.sum(total.at(0), late * early);
+            })?;
+            Result::Ok((device.download_all(&[x, total])?, device.counters().dispatches - before))
+        };
+        let (cut, whole) =
+            (run(&mut cutting())?, run(&mut open(Options { cuts_kernels: Some(false), ..Options::default() }))?);
+        assert!(cut.0 == whole.0 && cut.1 >= whole.1 + 2, "{cut:?} against {whole:?}");
+        Ok(())
+    }
+}
+
 /// Dispatches that are cut between workgroups and between members, and folded too.
 mod short_submissions {
     use super::*;

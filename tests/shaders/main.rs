@@ -35,7 +35,9 @@ static SHADERS: LazyLock<Vec<Shader>> = LazyLock::new(|| {
     let mut shaders = Vec::new();
     for precision in [Precision::F64, Precision::F32X2] {
         // The solver's constants follow the precision, so each has a run of its own.
-        let options = Options { precision: Some(precision), ..Options::default() };
+        // DirectX has only pairs, and its kernels are cut short.
+        let cuts_kernels = Some(precision == Precision::F32X2);
+        let options = Options { precision: Some(precision), cuts_kernels, ..Options::default() };
         let open = |options| WgpuDevice::open(&Adapter::best(Some(precision)).unwrap(), options).unwrap();
         let (mut device, mut in_pairs) = (open(options), open(Options { products: Some(Products::Pairs), ..options }));
         run_everything(&mut device);

@@ -66,6 +66,7 @@ pub(crate) struct Gpu {
     active: Vec<u32>,
     listed: Vec<u32>,
     pub has_slow_f64: bool,
+    pub cuts_kernels: bool,
     pub counters: Counters,
     pub events: Vec<Event>,
 }
@@ -133,6 +134,7 @@ impl Gpu {
             listed: Vec::new(),
             active: Vec::new(),
             has_slow_f64: adapter.has_slow_f64(),
+            cuts_kernels: options.cuts_kernels.unwrap_or(adapter.is_directx()),
             counters: Counters::default(),
             events: Vec::new(),
             device,
