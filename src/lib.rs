@@ -39,6 +39,7 @@ pub mod command;
 pub use devices::{CudaPart, DeviceEntry, cuda_parts, devices};
 pub use error::Error;
 pub use ldl::Ldl;
+pub use pivotless_ipm::nonlinear::Hessian;
 pub use pivotless_ipm::symmetric::Inertia;
 pub use pivotless_ipm::{FactorPrecision, Form, Progress};
 pub use pivotless_model::{

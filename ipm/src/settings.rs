@@ -6,6 +6,7 @@ use pivotless_backend_api::Alarm;
 use pivotless_model::Assessment;
 use pivotless_sparse_ldl::Method;
 
+use crate::nonlinear::Hessian;
 use crate::{Analyses, FactorPrecision, Form, Limit};
 
 /// The default acceptable tolerance over the tolerance, as in Ipopt.
@@ -34,6 +35,8 @@ pub struct Settings {
     pub factor_precision: FactorPrecision,
     /// Where analyses are kept for later runs.
     pub analyses: Arc<Analyses>,
+    /// For the nonlinear method: where its second derivatives come from.
+    pub hessian: Hessian,
     /// For the nonlinear method: a first barrier parameter, which then only falls.
     pub monotone_barrier: Option<f64>,
     /// For the nonlinear method: how far inside its bounds the start is put.
@@ -58,6 +61,7 @@ impl Default for Settings {
             ordering: Method::Auto,
             factor_precision: FactorPrecision::Auto,
             analyses: Arc::default(),
+            hessian: Hessian::Auto,
             monotone_barrier: None,
             bound_push: None,
             multiplier_push: None,

@@ -4,6 +4,7 @@ from ._batch import solve_batch
 from ._cone import Cone
 from ._expression import Expr, Relation
 from ._ldl import Inertia, Ldl
+from ._minimize import minimize
 from ._model import Constraints, Model, Parameters, Variables
 from ._native import VERSION as __version__
 from ._native import DeviceError
@@ -31,6 +32,7 @@ __all__ = [
     "__version__",
     "devices",
     "linprog",
+    "minimize",
     "read",
     "solve_batch",
     "solve_qp",

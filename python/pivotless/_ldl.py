@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,13 +28,22 @@ class Ldl:
     """Factors a symmetric matrix, which may be indefinite and is given whole or as one triangle, with static pivots."""
 
     def __init__(self, matrix: MatrixLike, **options: Unpack[Options]) -> None:
-        given = csc("matrix", matrix)
-        self._native = _native.Ldl(given, words(options))
-        self.inertia = Inertia(*self._native.refactor(given))
+        self._pattern, self._options, self._process = csc("matrix", matrix), words(options), os.getpid()
+        self._factor, self._values = _native.Ldl(self._pattern, self._options), self._pattern
+        self.inertia = Inertia(*self._factor.refactor(self._values))
+
+    @property
+    def _own(self) -> _native.Ldl:
+        if self._process != os.getpid():
+            # A forked process has none of the old one's threads, so it factors anew.
+            self._factor, self._process = _native.Ldl(self._pattern, self._options), os.getpid()
+            self._factor.refactor(self._values)
+        return self._factor
 
     def refactor(self, matrix: MatrixLike) -> Inertia:
         """Factors another matrix, whose entries lie within the pattern of the first, in the same ordering."""
-        self.inertia = Inertia(*self._native.refactor(csc("matrix", matrix)))
+        values = csc("matrix", matrix)
+        self.inertia, self._values = Inertia(*self._own.refactor(values)), values
         return self.inertia
 
     def solve(self, rhs: ArrayLike) -> Reals:
@@ -41,9 +51,9 @@ class Ldl:
         sides = reals("rhs", rhs)
         if sides.ndim not in (1, 2):
             raise ValueError(f"rhs must have one or two dimensions, and has the shape {sides.shape}")
-        return np.apply_along_axis(lambda side: self._native.solve(np.ascontiguousarray(side)), 0, sides)
+        return np.apply_along_axis(lambda side: self._own.solve(np.ascontiguousarray(side)), 0, sides)
 
     @property
     def report(self) -> dict[str, Any]:
         """The device, the size of the factor, and the work so far."""
-        return dict(json.loads(self._native.report()))
+        return dict(json.loads(self._own.report()))

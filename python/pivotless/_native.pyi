@@ -2,7 +2,7 @@ from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Any
 
-from ._arrays import Csc, Reals
+from ._arrays import Csc, Indices, Reals
 from ._expression import Step
 
 VERSION: str
@@ -17,6 +17,13 @@ class Problem:
     def linear(rows: Csc) -> Problem: ...
     @staticmethod
     def model(steps: Sequence[Step]) -> Problem: ...
+    @staticmethod
+    def callbacks(
+        variables: int,
+        rows: int,
+        patterns: Sequence[tuple[Indices, Indices]],
+        evaluate: Callable[[str, Reals, float, Reals], Reals | None],
+    ) -> Problem: ...
     def changed(self, changes: Sequence[tuple[str, object]]) -> Problem: ...
     def numbers(self, name: str) -> list[Reals]: ...
     def sizes(self) -> tuple[int, int, int]: ...
@@ -24,11 +31,13 @@ class Problem:
 
 class Solver:
     def __init__(self, options: Sequence[tuple[str, str]]) -> None: ...
+    @staticmethod
+    def for_ipopt(options: Sequence[tuple[str, str]]) -> tuple[Solver, int, bool, bool]: ...
     def solve(
         self,
         problems: Sequence[Problem],
         how: str,
-        callback: Callable[[int, int, float, tuple[float, float, float]], object] | None,
+        callback: Callable[[int, int, float, tuple[float, float, float], float, tuple[float, float]], object] | None,
         print: Callable[[str], object] | None,
     ) -> list[dict[str, Any]]: ...
 

@@ -25,6 +25,7 @@ class Options(TypedDict, total=False):
     factor_precision: Literal["auto", "full", "mixed"] | None
     kkt: Literal["auto", "full", "augmented", "primal", "dual"] | None
     ordering: Literal["auto", "metis", "amd"] | None
+    hessian: Literal["auto", "exact", "lbfgs"] | None
     tol: float | None
     acceptable_tol: float | None
     feasibility_tol: float | None

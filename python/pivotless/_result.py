@@ -35,6 +35,9 @@ class Progress:
     iteration: int
     objective: float
     residuals: Residuals
+    #: The barrier parameter, and the primal and dual lengths of the last step.
+    barrier: float = 0.0
+    steps: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,10 +37,19 @@ class Solver:
         return self._run(problems, "batch", callback)
 
     def _run(self, problems: Iterable[Problem], how: str, callback: Callback | None) -> list[Result]:
-        def show(member: int, iteration: int, objective: float, residuals: tuple[float, float, float]) -> object:
+        def show(
+            member: int,
+            iteration: int,
+            objective: float,
+            residuals: tuple[float, float, float],
+            barrier: float,
+            steps: tuple[float, float],
+        ) -> object:
             self._calling_back.add(threading.get_ident())
             try:
-                return callback is not None and callback(Progress(member, iteration, objective, Residuals(*residuals)))
+                return callback is not None and callback(
+                    Progress(member, iteration, objective, Residuals(*residuals), barrier, steps)
+                )
             finally:
                 self._calling_back.discard(threading.get_ident())
 

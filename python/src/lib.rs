@@ -1,5 +1,6 @@
 //! The native half of the Python package. It takes arrays that the other half has already brought into one form.
 
+mod callbacks;
 mod convert;
 mod ldl;
 mod model;

@@ -7,7 +7,8 @@ use pivotless::{Cone, Sense};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::convert::{Csc, Reals, matrix, raise};
+use crate::callbacks::Functions;
+use crate::convert::{Csc, Indices, Reals, matrix, raise};
 use crate::model::{Step, build};
 use crate::warnings::detached;
 
@@ -53,6 +54,21 @@ impl Problem {
     #[staticmethod]
     fn model(steps: Vec<Step>) -> PyResult<Self> {
         pivotless::Problem::try_from(build(&steps)?).map(Self).map_err(raise)
+    }
+
+    /// A pattern is its rows and its columns.
+    #[staticmethod]
+    fn callbacks(
+        variables: usize,
+        rows: usize,
+        patterns: [(Indices, Indices); 2],
+        evaluate: Py<PyAny>,
+    ) -> PyResult<Self> {
+        let [jacobian, hessian] = patterns
+            .map(|(rows, columns)| rows.as_array().iter().copied().zip(columns.as_array().iter().copied()).collect());
+        pivotless::Problem::from_callbacks(variables, rows, Functions { evaluate, jacobian, hessian })
+            .map(Self)
+            .map_err(raise)
     }
 
     /// A copy with other numbers.

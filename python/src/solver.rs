@@ -6,6 +6,7 @@ use std::sync::{Mutex, OnceLock, TryLockError};
 use std::time::{Duration, Instant};
 
 use numpy::PyArray1;
+use pivotless::command::ipopt::Options;
 use pivotless::command::lines;
 use pivotless::{Error, Interrupt, Progress, Residuals, Settings, Solution};
 use pyo3::prelude::*;
@@ -32,6 +33,18 @@ impl Solver {
     fn new(options: Vec<(String, String)>) -> PyResult<Self> {
         let settings = convert::settings(options)?;
         Ok(Self { solver: Mutex::new(pivotless::Solver::new(&settings).map_err(raise)?), settings })
+    }
+
+    /// One for options under Ipopt's names. With it come the print level, and whether the start is warm and the sense reversed.
+    #[staticmethod]
+    fn for_ipopt(py: Python<'_>, options: Vec<(String, String)>) -> PyResult<(Self, u8, bool, bool)> {
+        let Options { settings, print_level, warm_start, reverses_sense, output_file } =
+            detached(py, || Options::from_pairs(options).map_err(raise))?;
+        if output_file.is_some() {
+            py.import("warnings")?.call_method1("warn", ("the log is not copied to output_file",))?;
+        }
+        let solver = Mutex::new(pivotless::Solver::new(&settings).map_err(raise)?);
+        Ok((Self { solver, settings }, print_level, warm_start, reverses_sense))
     }
 
     /// `how` is `once`, `again` or `batch`. Gives the fields of a `Result` for each problem. `print` takes the log.
@@ -115,7 +128,17 @@ fn triple(residuals: Residuals) -> (f64, f64, f64) {
 /// Returns whether the callback wants that problem stopped.
 fn show(py: Python<'_>, callback: &Py<PyAny>, progress: &Progress) -> PyResult<bool> {
     callback
-        .call1(py, (progress.member, progress.iteration, progress.objective, triple(progress.residuals)))?
+        .call1(
+            py,
+            (
+                progress.member,
+                progress.iteration,
+                progress.objective,
+                triple(progress.residuals),
+                progress.barrier,
+                <(f64, f64)>::from(progress.steps),
+            ),
+        )?
         .is_truthy(py)
 }
 

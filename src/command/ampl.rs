@@ -1,24 +1,30 @@
 //! `pivotless STUB -AMPL`
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use pivotless_formats::nl::SolFile;
 
 use super::ipopt::Options;
 use super::output::Output;
 use super::{console, solve, summary};
-use crate::{Error, Status};
+use crate::{Error, Sense, Status};
 
 pub const NAME: &str = concat!("pivotless ", env!("CARGO_PKG_VERSION"));
 /// Ipopt's result code for a function that cannot be evaluated.
 const UNDEFINED: u32 = 550;
 
+/// Whether the arguments are those of AMPL's protocol, and not a command of ours. `-s` asks for the .sol file.
+pub fn is_meant(words: &[OsString]) -> bool {
+    let is_stub = |word: &OsString| Path::new(word).extension().is_some_and(|ending| ending.eq_ignore_ascii_case("nl"));
+    words.iter().any(|word| word == "-AMPL") || words.first().is_some_and(|first| first == "-s" || is_stub(first))
+}
+
 pub fn run(words: &[OsString]) -> Result<u8, Error> {
     let words: Vec<&OsString> = words.iter().filter(|word| *word != "-AMPL" && *word != "-s").collect();
     let (stub, words) =
         words.split_first().ok_or_else(|| Error::Settings("-AMPL needs the name of an .nl file".into()))?;
-    let Options { mut settings, print_level, warm_start } = Options::read(words)?;
+    let Options { mut settings, print_level, warm_start, reverses_sense, output_file } = Options::read(words)?;
     let mut input = PathBuf::from(stub);
     if !input.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("nl")) {
         input.as_mut_os_string().push(".nl");
@@ -26,6 +32,12 @@ pub fn run(words: &[OsString]) -> Result<u8, Error> {
     let output = Output::new(&input.with_extension("sol"), &[&input])?;
     let (mut problem, extras) =
         crate::files::read::read_nl(&input).map_err(|cause| Error::Input(format!("{}: {cause}", input.display())))?;
+    if reverses_sense {
+        problem.set_sense(if problem.sense() == Sense::Minimize { Sense::Maximize } else { Sense::Minimize });
+    }
+    if let Some(path) = output_file {
+        log::warn!("the log is not copied to {}; it goes to standard error", path.display());
+    }
     if warm_start {
         problem.set_duals(extras.duals);
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::bench::Bench;
-use crate::settings::by_name::{self, BACKENDS, FACTOR_PRECISIONS, FORMS, ORDERINGS, PRECISIONS};
+use crate::settings::by_name::{self, BACKENDS, FACTOR_PRECISIONS, FORMS, HESSIANS, ORDERINGS, PRECISIONS};
 use crate::{Error, Settings};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser};
@@ -73,6 +73,9 @@ pub struct Options {
     /// What is eliminated from the KKT system before it is factored.
     #[arg(long, default_value = "auto", value_parser = names(&FORMS))]
     kkt: String,
+    /// Where a nonlinear problem's second derivatives come from. lbfgs approximates them from gradients.
+    #[arg(long, default_value = "auto", value_parser = names(&HESSIANS))]
+    hessian: String,
     /// The most that each residual of an optimal point may be.
     #[arg(long, default_value = "1e-8", allow_negative_numbers = true)]
     tol: String,
@@ -118,6 +121,7 @@ impl Options {
             ("precision", Some(&self.precision)),
             ("factor_precision", Some(&self.factor_precision)),
             ("kkt", Some(&self.kkt)),
+            ("hessian", Some(&self.hessian)),
             ("ordering", Some(&self.ordering)),
             ("tol", Some(&self.tol)),
             ("feasibility_tol", self.feasibility_tol.as_ref()),

@@ -1,10 +1,10 @@
-//! Options as AMPL passes them, under Ipopt's names.
+//! Options under Ipopt's names, as AMPL and the libraries pass them, and Ipopt's return codes.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::settings::by_name::{self, SWITCHES, number, one_of, seconds};
-use crate::{Error, Settings};
+use crate::{Error, Hessian, Settings, Status};
 
 const DEFAULT_FILE: &str = "ipopt.opt";
 /// Ipopt's first barrier parameter.
@@ -14,10 +14,32 @@ const FIRST_BARRIER: f64 = 0.1;
 #[derive(Default)]
 struct Pairs(Vec<(String, String)>);
 
+/// What Ipopt's options ask for.
 pub struct Options {
+    /// How to solve.
     pub settings: Settings,
+    /// From 1 the summary is printed, and from 5 the iterations too.
     pub print_level: u8,
+    /// Whether the given multipliers are used.
     pub warm_start: bool,
+    /// Whether `obj_scaling_factor` is negative, so that the objective goes the other way.
+    pub reverses_sense: bool,
+    /// Where a copy of the log goes.
+    pub output_file: Option<PathBuf>,
+}
+
+/// Ipopt's `ApplicationReturnStatus` for a status.
+pub fn return_code(status: Status) -> i32 {
+    match status {
+        Status::Optimal => 0,
+        Status::Acceptable => 1,
+        Status::Infeasible => 2,
+        Status::Unbounded => 4,
+        Status::Interrupted => 5,
+        Status::IterationLimit => -1,
+        Status::NumericalError => -3,
+        Status::TimeLimit => -4,
+    }
 }
 
 impl Options {
@@ -36,6 +58,12 @@ impl Options {
             _ => split(&word),
         });
         pairs.add(words.collect(), "the command line")?;
+        Self::from_pairs(pairs.0)
+    }
+
+    /// Takes names with their values, and then the options file.
+    pub fn from_pairs(given: impl IntoIterator<Item = (String, String)>) -> Result<Self, Error> {
+        let mut pairs = Pairs(given.into_iter().map(|(name, value)| (name.to_lowercase(), value)).collect());
         let named = pairs.take("option_file_name", |name| Some(name.to_string()))?;
         if let Some(name) =
             named.or(Path::new(DEFAULT_FILE).exists().then(|| DEFAULT_FILE.into())).filter(|name| !name.is_empty())
@@ -95,6 +123,9 @@ impl Pairs {
         let warm_start = self.take("warm_start_init_point", |word| one_of(&SWITCHES, word))?.unwrap_or(false);
         let pushes = [self.take("bound_push", number)?, self.take("warm_start_bound_push", number)?];
         settings.bound_push = pushes[usize::from(warm_start)];
+        let approximations = [("exact", Hessian::Auto), ("limited-memory", Hessian::Lbfgs)];
+        settings.hessian =
+            self.take("hessian_approximation", |word| one_of(&approximations, word))?.unwrap_or_default();
         for name in by_name::names() {
             if let Some(value) = self.take(name, |value| Some(value.to_string()))? {
                 settings.set(name, &value)?;
@@ -102,11 +133,8 @@ impl Pairs {
         }
 
         let print_level = self.take("print_level|outlev", number)?.unwrap_or(5);
-        if self.0.iter().any(|(name, value)| name == "obj_scaling_factor" && value.starts_with('-')) {
-            return Err(Error::Settings(
-                "a negative obj_scaling_factor is not supported; let the model maximize".into(),
-            ));
-        }
+        let reverses_sense = self.take("obj_scaling_factor", number::<f64>)?.is_some_and(|factor| factor < 0.0);
+        let output_file = self.take("output_file", |name| Some(name.to_string()))?.filter(|name| !name.is_empty());
         // There is no banner, and the .sol file is always written.
         self.take("sb|wantsol", |_| Some(()))?;
 
@@ -114,6 +142,6 @@ impl Pairs {
         ignored.sort();
         ignored.dedup();
         ignored.iter().for_each(|name| log::warn!("the option {name} has no meaning here, and is ignored"));
-        Ok(Options { settings, print_level, warm_start })
+        Ok(Options { settings, print_level, warm_start, reverses_sense, output_file: output_file.map(PathBuf::from) })
     }
 }

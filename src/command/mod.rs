@@ -6,7 +6,7 @@ mod bench;
 mod check;
 mod console;
 mod devices;
-mod ipopt;
+pub mod ipopt;
 pub mod lines;
 mod markdown;
 mod output;
@@ -29,7 +29,7 @@ pub fn run(launcher: &[OsString], arguments: &[OsString]) -> u8 {
         [flag] if flag == "-v" => {
             console::result(format_args!("{}, which speaks the protocol of ASL solvers", ampl::NAME)).map(|()| 0)
         }
-        words if words.iter().any(|word| word == "-AMPL") => ampl::run(words),
+        words if ampl::is_meant(words) => ampl::run(words),
         _ => match Command::try_parse_from(["pivotless".into()].iter().chain(arguments)) {
             Ok(Command::Solve(arguments)) => solve::run(&arguments),
             Ok(Command::Bench(arguments)) => bench::run(&arguments, launcher),

@@ -86,7 +86,7 @@ fn read(input: &Path, settings: &Settings) -> Result<Result<Problem, Status>, Er
     }
 }
 
-/// The first Ctrl-C ends the solve with the best point so far. The second ends the process.
+/// The first Ctrl-C, or signal to terminate, ends the solve with the best point so far. The second ends the process.
 pub fn catch_interrupts() -> Interrupt {
     let interrupt = Interrupt::default();
     let switch = interrupt.clone();

@@ -3,6 +3,7 @@
 use std::str::FromStr;
 use std::time::Duration;
 
+use pivotless_ipm::nonlinear::Hessian;
 use pivotless_ipm::{FactorPrecision, Form};
 use pivotless_sparse_ldl::Method as Ordering;
 
@@ -24,12 +25,14 @@ pub const FORMS: [(&str, Option<Form>); 5] = [
 ];
 pub const ORDERINGS: [(&str, Ordering); 3] =
     [("auto", Ordering::Auto), ("metis", Ordering::Metis), ("amd", Ordering::Amd)];
+pub const HESSIANS: [(&str, Hessian); 3] =
+    [("auto", Hessian::Auto), ("exact", Hessian::Exact), ("lbfgs", Hessian::Lbfgs)];
 pub const SWITCHES: [(&str, bool); 4] = [("yes", true), ("no", false), ("1", true), ("0", false)];
 
 /// Sets a field from a text, or gives `None` if that is no value for it.
 type Setter = fn(&mut Settings, &str) -> Option<()>;
 
-const OPTIONS: [(&str, Setter); 16] = [
+const OPTIONS: [(&str, Setter); 17] = [
     ("backend", |settings, text| one_of(&BACKENDS, text).map(|value| settings.backend = value)),
     ("device", |settings, text| text.parse().ok().map(|value| settings.device = Some(value))),
     ("precision", |settings, text| one_of(&PRECISIONS, text).map(|value| settings.precision = value)),
@@ -38,6 +41,7 @@ const OPTIONS: [(&str, Setter); 16] = [
     }),
     ("kkt", |settings, text| one_of(&FORMS, text).map(|value| settings.kkt = value)),
     ("ordering", |settings, text| one_of(&ORDERINGS, text).map(|value| settings.ordering = value)),
+    ("hessian", |settings, text| one_of(&HESSIANS, text).map(|value| settings.hessian = value)),
     ("tol", |settings, text| number(text).map(|value| settings.tolerance = value)),
     ("acceptable_tol", |settings, text| number(text).map(|value| settings.acceptable_tolerance = Some(value))),
     ("feasibility_tol", |settings, text| number(text).map(|value| settings.feasibility_tolerance = Some(value))),

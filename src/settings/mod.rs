@@ -8,6 +8,7 @@ use std::sync::atomic::{self, AtomicBool};
 use std::time::{Duration, Instant};
 
 use pivotless_backend_api::Alarm;
+use pivotless_ipm::nonlinear::Hessian;
 use pivotless_ipm::{FactorPrecision, Form};
 use pivotless_sparse_ldl::Method as Ordering;
 
@@ -105,6 +106,8 @@ pub struct Settings {
     pub presolve: bool,
     /// The most bytes that the wgpu backend may hold, or `None` for what the device has.
     pub memory_limit: Option<u64>,
+    /// For the nonlinear method: where its second derivatives come from.
+    pub hessian: Hessian,
     /// For the nonlinear method: a first barrier parameter, which then falls step by step. `None` adapts it freely.
     pub monotone_barrier: Option<f64>,
     /// For the nonlinear method: how far inside its bounds the start is put, relative to their size.
@@ -134,6 +137,7 @@ impl Default for Settings {
             acceptable_tolerance: None,
             feasibility_tolerance: None,
             memory_limit: None,
+            hessian: method.hessian,
             monotone_barrier: None,
             bound_push: None,
             multiplier_push: None,
@@ -187,6 +191,7 @@ impl Settings {
             ordering: self.ordering,
             acceptable: self.acceptable_tolerance,
             feasibility: self.feasibility_tolerance,
+            hessian: self.hessian,
             monotone_barrier: self.monotone_barrier,
             bound_push: self.bound_push,
             multiplier_push: self.multiplier_push,

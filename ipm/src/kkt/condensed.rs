@@ -18,6 +18,7 @@ use pivotless_sparse_ldl::NONE;
 use super::assembly::{Pool, Reduced};
 use super::choice::Analysis;
 use super::form::Form;
+use super::low_rank::Correction;
 use super::{Structure, System};
 use crate::matrix::owners;
 use crate::scalars::scalars;
@@ -104,6 +105,8 @@ pub(super) struct Condensed {
     shifts: Shifts<Scalar>,
     counts: Counts<Scalar>,
     pub factor: Factor,
+    /// Only a system with a term of low rank has one.
+    correction: Option<Correction>,
 }
 
 impl Condensed {
@@ -163,6 +166,7 @@ impl Condensed {
             shifts: Shifts::new_on(device)?,
             counts: Counts::new_on(device)?,
             factor,
+            correction: system.low_rank.map(|_| Correction::new(device, system.size())).transpose()?,
         })
     }
 
@@ -181,6 +185,9 @@ impl Condensed {
             self.factor,
             Refactor { values: self.values, floor: self.shifts.floor, counts: self.counts.vector(), precision },
         )?;
+        if let Some((correction, terms)) = self.correction.as_ref().zip(self.system.low_rank) {
+            correction.renew(device, &terms, |device, input, output| self.solve_sparse(device, input, output))?;
+        }
         let (rows, size) = (self.kept_rows.len as f64, self.reduced.len as f64 - 1.0);
         let pivots = |Counts { positive, negative, replaced }: Counts| Pivots {
             excess_negative: (positive + negative == size).then_some((negative - rows) as isize),
@@ -292,6 +299,11 @@ impl Condensed {
 
     /// `output = K⁻¹ × input`, as nearly as the factorization knows `K`.
     pub fn solve(&self, device: &mut dyn Device, input: Vector, output: Vector) -> Result<()> {
+        self.solve_sparse(device, input, output)?;
+        self.correction.iter().try_for_each(|correction| correction.apply(device, input, output))
+    }
+
+    fn solve_sparse(&self, device: &mut dyn Device, input: Vector, output: Vector) -> Result<()> {
         let system = &self.system;
         let ([in_x, in_s, in_y], [out_x, out_s, out_y]) = (system.parts(input), system.parts(output));
         let ([inverse_x, inverse_s, inverse_y], [work_x, product_y, work_y]) =

@@ -13,7 +13,7 @@
 use pivotless_backend_api::{Builder, Device, Expr, Fold, Indices, Result, Vector};
 use pivotless_sparse_ldl::Lists;
 
-use super::Structure;
+use super::{LowRank, Structure};
 use crate::matrix::{Link, Rows, entries, owners};
 
 #[derive(Clone, Copy)]
@@ -34,6 +34,8 @@ pub(crate) struct System {
     pub transposed: Rows,
     /// `None` if `H` has no entries.
     pub hessian: Option<Rows>,
+    /// A further part of `H`, whose vectors are zero for fixed variables.
+    pub low_rank: Option<LowRank>,
     /// `H`'s diagonal, then a zero for each slack.
     pub hessian_diagonal: Vector,
     transposed_values: Vector,
@@ -65,6 +67,7 @@ impl System {
             hessian: (hessian_values.len > 0)
                 .then(|| Rows::scattered(device, &symmetric, hessian_values))
                 .transpose()?,
+            low_rank: None,
             hessian_diagonal: device.vector(n + m)?,
             transposed_values,
             transposed_entries: entries(device, &structure.columns)?,
@@ -110,8 +113,10 @@ impl System {
         if let Some(hessian) = &self.hessian {
             hessian.multiply(device, dx, scratch)?;
         }
+        self.low_rank.iter().try_for_each(|terms| terms.project(device, dx))?;
         device.map(self.n, |k| {
             let sum = k.load(out_x) + k.load(diagonal_x) * k.load(dx);
+            let sum = self.low_rank.map_or(sum, |terms| sum + terms.product(k));
             finish(k, 0, k.load(unfixed_x) * if self.hessian.is_some() { sum + k.load(scratch) } else { sum });
         })?;
         device.map(self.m, |k| {

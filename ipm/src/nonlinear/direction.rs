@@ -122,7 +122,7 @@ impl Workspace<'_> {
         device.map(columns, |k| {
             let proximal = k.scalar(controls.proximity) * self.anchor_weight(k);
             let shift = k.scalar(controls.primal_shift) * k.load(self.shift_shares);
-            k.store(column_diagonal, point.sigma(k) + shift + proximal);
+            k.store(column_diagonal, self.with_approximation(k, point.sigma(k) + shift + proximal));
             let floor =
                 k.scalar(controls.floor_accuracy) / (1.0 + k.load(point.v).abs()) + rounding * k.load(self.jty).abs();
             k.store(column_weights, 1.0 / (k.scalar(controls.column_accuracy) + floor));

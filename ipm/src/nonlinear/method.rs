@@ -69,7 +69,7 @@ impl<'a> Method<'a> {
             if unless_stopped(self.find_step(device))?.is_some() {
                 self.for_those(device, |member| member.stage == Stage::Solved, Self::line_search)?;
                 self.for_those(device, Member::is_restored, Self::leave_restoration)?;
-                self.work.evaluate_first(device)?;
+                self.work.follow_step(device)?;
                 active(device, &mut self.members).for_each(|member| member.record.iterations += 1);
             }
         }

@@ -15,12 +15,14 @@
 //! | `measure`, `stopping`, `stalls` | the residuals, and when to end |
 //! | `barrier` | the choice of `μ` |
 //! | `regularization`, `direction` | a Newton step with the inertia of a minimum |
+//! | `lbfgs` | what stands in for a Hessian that is not computed |
 //! | `search`, `filter`, `trial` | its length |
 //! | `restoration` | what happens when no length will do |
 
 mod barrier;
 mod direction;
 mod filter;
+mod lbfgs;
 mod measure;
 mod member;
 mod method;
@@ -37,12 +39,19 @@ mod workspace;
 use std::time::Instant;
 
 use pivotless_backend_api::{Device, DeviceInfo};
-use pivotless_model::{Functions, Instance, NonlinearProgram};
+use pivotless_model::{Functions, Instance, NonlinearProgram, Order};
 
 use crate::error::unless_stopped;
 use crate::{Monitor, Result, Run, Settings, Statistics};
+pub use lbfgs::Hessian;
 use method::Method;
 use setup::Setup;
+
+fn functions_of<'a>(program: &'a NonlinearProgram, settings: &Settings) -> Result<Functions<'a>> {
+    let is_exact =
+        settings.hessian == Hessian::Exact || (settings.hessian == Hessian::Auto && !program.lacks_hessian());
+    Ok(Functions::up_to(program, if is_exact { Order::Second } else { Order::First })?)
+}
 
 /// Orders a program's KKT matrix on the host, for later runs to find in the settings' analyses.
 pub fn analyze(
@@ -51,7 +60,7 @@ pub fn analyze(
     instance: &Instance,
     settings: &Settings,
 ) -> Result<Statistics> {
-    let functions = Functions::new(program)?;
+    let functions = functions_of(program, settings)?;
     let structure = Setup::new(&functions, instance, settings)?.1.structure(&functions);
     crate::kkt::analyze(device, &structure, settings).map(|(_, statistics)| statistics)
 }
@@ -68,7 +77,7 @@ pub fn solve(
         return Ok(Run::default());
     }
     let start = Instant::now();
-    let mut functions = Functions::new(program)?.without_offset();
+    let mut functions = functions_of(program, settings)?.without_offset();
     let (setups, starts): (Vec<_>, Vec<_>) =
         instances.iter().map(|instance| Setup::new(&functions, instance, settings)).collect::<Result<_>>()?;
     let Some(mut method) = unless_stopped(Method::new(device, &mut functions, &setups, starts, settings, start))?

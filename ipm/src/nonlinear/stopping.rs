@@ -135,7 +135,8 @@ impl Member<'_> {
 
     pub fn finish(self, functions: &Functions) -> Answer {
         let is_acceptable = self.has_acceptable_point();
-        let is_minimum = self.record.iterations > 0 && self.regularization.primal == 0.0;
+        // An approximate Hessian is positive definite at a saddle too.
+        let is_minimum = functions.has_hessian() && self.record.iterations > 0 && self.regularization.primal == 0.0;
         let is_unbounded = self.record.best.as_ref().is_some_and(|best| self.is_unbounded_at(best));
         let (setup, accuracy) = (self.setup, OWN_ERROR * self.settings.tolerance);
         let answer = self.record.finish(self.settings, is_acceptable, || setup.first_candidate(functions));

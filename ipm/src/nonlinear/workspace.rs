@@ -7,6 +7,7 @@ use pivotless_backend_api::{Builder, Device, Expr, Result, Scalar, Vector};
 use pivotless_model::{DeviceFunctions, Functions, Order, Point};
 
 use super::direction::StepScalars;
+use super::lbfgs::Lbfgs;
 use super::measure::Measures;
 use super::regularization::shift_share;
 use super::setup::{Multipliers, Setup, Start};
@@ -84,6 +85,8 @@ impl Step {
 pub(super) struct Workspace<'a> {
     pub functions: DeviceFunctions<'a>,
     pub system: System,
+    /// `None` where the Hessian is exact.
+    lbfgs: Option<Lbfgs>,
     pub bounds: Bounds,
     /// The factor of each row and of the objective.
     pub scales: Vector,
@@ -133,9 +136,15 @@ impl<'a> Workspace<'a> {
         let [scales, values] = device.vectors(m + 1)?;
         let [gradient, jty, anchor] = device.vectors(n + m)?;
         let [residual, rhs, weights] = device.vectors(n + 2 * m)?;
+        let approximation = || Lbfgs::new(device, &functions.program().nonlinear_variables(), n + m);
+        let lbfgs = (!functions.has_hessian()).then(approximation).transpose()?;
+        let functions = DeviceFunctions::new(device, functions)?;
+        let mut system = System::new(device, structure, bounds.unfixed)?;
+        system.low_rank = lbfgs.as_ref().map(|lbfgs| lbfgs.terms);
         Ok(Self {
-            functions: DeviceFunctions::new(device, functions)?,
-            system: System::new(device, structure, bounds.unfixed)?,
+            functions,
+            system,
+            lbfgs,
             bounds,
             scales,
             units,
@@ -249,8 +258,23 @@ impl<'a> Workspace<'a> {
         system.refresh_jacobian(device)
     }
 
+    /// The same after a step, from which an approximate Hessian learns.
+    pub fn follow_step(&self, device: &mut dyn Device) -> Result<()> {
+        self.lbfgs.iter().try_for_each(|lbfgs| lbfgs.begin_update(device, self))?;
+        self.evaluate_first(device)?;
+        self.lbfgs.iter().try_for_each(|lbfgs| lbfgs.finish_update(device, self))
+    }
+
+    /// A column's diagonal entry in the Newton system, with the diagonal of an approximate Hessian added.
+    pub fn with_approximation<'k>(&self, k: &'k Builder, diagonal: Expr<'k>) -> Expr<'k> {
+        self.lbfgs.as_ref().map_or(diagonal, |lbfgs| diagonal + lbfgs.diagonal(k, self))
+    }
+
     /// Brings the Hessian of the Lagrangian, `∇²f − Σ y ∇²c`, to the point. An entry that is not finite is left out.
     pub fn evaluate_hessian(&self, device: &mut dyn Device) -> Result<()> {
+        if let Some(lbfgs) = &self.lbfgs {
+            return lbfgs.rebuild(device, self);
+        }
         let (m, values) = (self.system.m, self.system.hessian_values);
         let ((row_weights, objective_weight), (row_scales, objective_scale)) =
             (self.functions.weights.split(m), self.scales.split(m));

@@ -62,7 +62,7 @@ impl Assembly {
             outputs.entries.iter().for_each(|&(_, place)| add(&slots[place * items..][..items]));
         }
         if let Some(external) = &program.external {
-            let mut slots = vec![0.0; external.derivatives[order].len()];
+            let mut slots = vec![0.0; functions.layouts[order].external];
             external.evaluate(order, inputs, &mut slots);
             add(&slots);
         }
@@ -91,7 +91,7 @@ fn terms<'f>(functions: &'f Functions, order: Order) -> impl Iterator<Item = [u3
             })
         })
     });
-    let external = program.external_derivatives(order as usize);
+    let external = &program.external_derivatives(order as usize)[..layout.external];
     let external_slots = (layout.slots - external.len()) as u32..;
     (0..constants)
         .map(|row| [row, 0, row])

@@ -88,8 +88,32 @@ impl Functions<'_> {
         }
     }
 
+    /// `|W d|` by a difference of gradients, where `d` is `x` with signs that have no pattern. It stands in for `|W| |x|`.
+    fn differenced_terms(&self, instance: &Instance, Point { x, y, .. }: &Point) -> Vec<f64> {
+        /// About the cube root of epsilon.
+        const SHARE: f64 = 6e-6;
+        let lagrangian_gradient = |x: &[f64]| {
+            let mut entries = self.evaluate(Order::First, x, &instance.parameters, &[]);
+            let mut gradient = entries.split_off(self.jacobian().items().len());
+            self.jacobian().pairs().zip(entries).for_each(|((row, &j), entry)| gradient[j as usize] -= y[row] * entry);
+            gradient
+        };
+        let moved = x.iter().zip(instance.bounds.iter()).enumerate().map(|(j, (&x, (lower, upper)))| {
+            let step = SHARE * x * if j.count_ones() % 2 == 0 { 1.0 } else { -1.0 };
+            [x + step, x - step].into_iter().find(|moved| (lower..=upper).contains(moved)).unwrap_or(x)
+        });
+        let changes = lagrangian_gradient(&moved.collect::<Vec<_>>()).into_iter().zip(lagrangian_gradient(x));
+        changes
+            .map(|(new, old)| (new - old).abs() / SHARE)
+            .map(|term| if term.is_finite() { term } else { 0.0 })
+            .collect()
+    }
+
     /// `|W| |x|`, without the entries that are not finite.
-    fn hessian_terms(&self, instance: &Instance, Point { x, y, .. }: &Point) -> Vec<f64> {
+    fn hessian_terms(&self, instance: &Instance, point @ Point { x, y, .. }: &Point) -> Vec<f64> {
+        if !self.has_hessian() {
+            return self.differenced_terms(instance, point);
+        }
         let weights: Vec<f64> = y.iter().map(|y| -y).chain([1.0]).collect();
         let (entries, mut terms) =
             (self.evaluate(Order::Second, x, &instance.parameters, &weights), vec![0.0; x.len()]);

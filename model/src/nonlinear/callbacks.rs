@@ -26,11 +26,16 @@ pub trait Callbacks: Send + Sync {
     /// Those entries, in that order.
     fn jacobian(&self, x: &[f64], entries: &mut [f64]);
 
-    /// The two variables of each entry in one triangle of the Hessian. Entries for one place are summed.
-    fn hessian_pattern(&self) -> Vec<(usize, usize)>;
+    /// The two variables of each entry in one triangle of the Hessian. Entries for one place are summed. Without any,
+    /// the Hessian is approximated by limited-memory BFGS, unless the settings ask for the exact one.
+    fn hessian_pattern(&self) -> Vec<(usize, usize)> {
+        Vec::new()
+    }
 
     /// Those entries of `objective_weight × ∇²f + Σ weights[i] × ∇²cᵢ`.
-    fn hessian(&self, x: &[f64], objective_weight: f64, weights: &[f64], entries: &mut [f64]);
+    fn hessian(&self, x: &[f64], objective_weight: f64, weights: &[f64], entries: &mut [f64]) {
+        let _ = (x, objective_weight, weights, entries);
+    }
 }
 
 #[derive(Clone)]
@@ -66,6 +71,7 @@ impl External {
                 self.callbacks.gradient(x, gradient);
                 self.callbacks.jacobian(x, jacobian);
             }
+            _ if slots.is_empty() => {}
             _ => self.callbacks.hessian(x, weights[rows], &weights[..rows], slots),
         }
     }

@@ -38,7 +38,8 @@ impl Functions<'_> {
     /// The wrong first derivatives at a point or, if there are none, the wrong second ones. It gives at most 100.
     pub fn check(&self, x: &[f64], parameters: &[f64]) -> Vec<Mismatch> {
         let checker = Checker { functions: self, x, parameters };
-        Some(checker.first()).filter(|found| !found.is_empty()).unwrap_or_else(|| checker.second())
+        let found = checker.first();
+        if found.is_empty() && !self.program().lacks_hessian() { checker.second() } else { found }
     }
 }
 

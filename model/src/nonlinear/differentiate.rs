@@ -9,6 +9,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use pivotless_backend_api::{Binary, Unary};
 
+use super::Order;
 use super::graph::{Graph, Node};
 use crate::Error;
 
@@ -21,8 +22,14 @@ pub(super) struct Derivatives {
     pub second: Vec<([u32; 2], u32)>,
 }
 
-/// The graph must begin with its `variables` variables, in the order of their slots.
-pub(super) fn differentiate(graph: &RefCell<Graph>, variables: usize, root: u32) -> Result<Derivatives, Error> {
+/// The graph must begin with its `variables` variables, in the order of their slots. Below [`Order::Second`] it makes no
+/// edges, and so no Hessian.
+pub(super) fn differentiate(
+    graph: &RefCell<Graph>,
+    variables: usize,
+    root: u32,
+    order: Order,
+) -> Result<Derivatives, Error> {
     let nodes = graph.borrow().nodes.clone();
     let mut active: Vec<bool> = Vec::with_capacity(nodes.len());
     for node in &nodes {
@@ -34,7 +41,9 @@ pub(super) fn differentiate(graph: &RefCell<Graph>, variables: usize, root: u32)
     sweep.adjoints[root as usize] = Value::literal(graph, 1.0);
     for node in (variables..nodes.len()).rev().filter(|&node| active[node]) {
         if !sweep.adjoints[node].is_zero() || !sweep.edges[node].is_empty() {
-            sweep.push(node, Local::of(nodes[node], Value { graph, node: node as u32 }, &active));
+            let mut local = Local::of(nodes[node], Value { graph, node: node as u32 }, &active);
+            local.second.retain(|_| order == Order::Second);
+            sweep.push(node, local);
         }
         if sweep.count > MAX_EDGES {
             return Err(Error(format!(

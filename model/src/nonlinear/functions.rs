@@ -34,8 +34,9 @@ pub enum Order {
 pub(super) struct Layout {
     /// The slots of each group. Those of groups without kernels come last.
     pub groups: Vec<Range<usize>>,
-    /// All slots, of which the last are those of the user's own functions.
+    /// All slots, and how many of the last are those of the user's own functions.
     pub slots: usize,
+    pub external: usize,
 }
 
 /// A program, differentiated.
@@ -47,12 +48,18 @@ pub struct Functions<'a> {
     /// One for each order, made when it is first needed.
     pub(super) assemblies: [OnceCell<Assembly>; 3],
     offset: f64,
+    has_hessian: bool,
 }
 
 impl<'a> Functions<'a> {
     /// Lays out the derivatives. Only the first call for a program differentiates it.
     pub fn new(program: &'a NonlinearProgram) -> Result<Self, Error> {
-        let templates = program.derivatives.of(&program.groups)?;
+        Self::up_to(program, Order::Second)
+    }
+
+    /// The same up to some order. Below the second, the Hessian has no entries.
+    pub fn up_to(program: &'a NonlinearProgram, highest: Order) -> Result<Self, Error> {
+        let (templates, has_hessian) = (program.derivatives.of(&program.groups, highest)?, highest == Order::Second);
         let has_kernels = choose_kernels(program, templates);
         let mut sequence: Vec<usize> = (0..templates.len()).collect();
         sequence.sort_by_key(|&index| !has_kernels[index]);
@@ -62,12 +69,13 @@ impl<'a> Functions<'a> {
                 let len = program.groups[index].items() * templates[index].outputs[order].stored.len();
                 (groups[index], slots) = (slots..slots + len, slots + len);
             }
-            Layout { groups, slots: slots + program.external_derivatives(order).len() }
+            let external = if order < 2 || has_hessian { program.external_derivatives(order).len() } else { 0 };
+            Layout { groups, slots: slots + external, external }
         });
         if layouts.iter().any(|layout| layout.slots > i32::MAX as usize) {
             return Err(Error("the model has more than 2147483647 derivatives".into()));
         }
-        Ok(Self { program, templates, has_kernels, layouts, assemblies: Default::default(), offset: 0.0 })
+        Ok(Self { program, templates, has_kernels, layouts, assemblies: Default::default(), offset: 0.0, has_hessian })
     }
 
     /// Leaves the objective's constant out of its values, where it would round away their last digits. A test of a
@@ -96,6 +104,11 @@ impl<'a> Functions<'a> {
 
     pub(super) fn assembly(&self, order: Order) -> &Assembly {
         self.assemblies[order as usize].get_or_init(|| Assembly::new(self, order))
+    }
+
+    /// Whether they include the second derivatives.
+    pub fn has_hessian(&self) -> bool {
+        self.has_hessian
     }
 
     /// The program.
@@ -131,7 +144,7 @@ impl<'a> Functions<'a> {
             template.evaluate(group, order as usize, inputs, &mut slots[range.start - first..range.end - first]);
         }
         if let Some(external) = &self.program.external {
-            let start = slots.len() - external.derivatives[order as usize].len();
+            let start = slots.len() - self.layouts[order as usize].external;
             external.evaluate(order as usize, inputs, &mut slots[start..]);
         }
     }

@@ -143,6 +143,18 @@ impl NonlinearProgram {
             || self.external.is_some()
     }
 
+    /// Whether its functions are the user's own, and come without a Hessian.
+    pub fn lacks_hessian(&self) -> bool {
+        self.external.is_some() && self.external_derivatives(2).is_empty()
+    }
+
+    /// Whether each variable may occur in a nonlinear term.
+    pub fn nonlinear_variables(&self) -> Vec<bool> {
+        let mut flags = vec![self.external.is_some(); self.variables()];
+        self.groups.iter().flat_map(|group| &group.variables).for_each(|&variable| flags[variable as usize] = true);
+        flags
+    }
+
     /// The entries of one order that the user's own functions give.
     pub(super) fn external_derivatives(&self, order: usize) -> &[[u32; 2]] {
         self.external.as_ref().map_or(&[], |external| &external.derivatives[order])

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use pivotless_backend_api::Binary;
 
+use super::Order;
 use super::differentiate::differentiate;
 use super::graph::{Graph, Node};
 use super::program::Group;
@@ -27,13 +28,15 @@ pub(super) struct Template {
     pub outputs: [Outputs; 3],
 }
 
-/// A program's templates, which are made when they are first needed and then serve all its solves.
+/// A program's templates, which are made when they are first needed and then serve all its solves. There are those
+/// without second derivatives, and those with them.
 #[derive(Clone, Default)]
-pub(super) struct Derivatives(OnceLock<Result<Arc<[Template]>, Error>>);
+pub(super) struct Derivatives([OnceLock<Result<Arc<[Template]>, Error>>; 2]);
 
 impl Derivatives {
-    pub fn of(&self, groups: &[Group]) -> Result<&[Template], Error> {
-        self.0.get_or_init(|| groups.iter().map(Template::new).collect()).as_deref().map_err(Error::clone)
+    pub fn of(&self, groups: &[Group], order: Order) -> Result<&[Template], Error> {
+        let make = || groups.iter().map(|group| Template::new(group, order)).collect();
+        self.0[usize::from(order == Order::Second)].get_or_init(make).as_deref().map_err(Error::clone)
     }
 }
 
@@ -59,7 +62,7 @@ pub(super) struct Inputs<'a> {
 }
 
 impl Template {
-    pub fn new(group: &Group) -> Result<Self, Error> {
+    pub fn new(group: &Group, order: Order) -> Result<Self, Error> {
         let (mut graph, variables) = (Graph::default(), group.variables.len() / group.items());
         (0..variables as u32).for_each(|slot| _ = graph.add(Node::Variable(slot)));
         let mut nodes: Vec<u32> = Vec::with_capacity(group.shape.len());
@@ -78,7 +81,7 @@ impl Template {
             });
         }
         let (graph, root) = (RefCell::new(graph), nodes[nodes.len() - 1]);
-        let derivatives = differentiate(&graph, variables, root)?;
+        let derivatives = differentiate(&graph, variables, root, order)?;
         let mut graph = graph.into_inner();
         let weight = graph.add(Node::Weight);
         let first = derivatives.first.into_iter().map(|(slot, node)| ([slot; 2], node)).collect();
