@@ -1,5 +1,6 @@
 """`minimize` beside SciPy's, cyipopt's interface, and what becomes of faults in a callback."""
 
+import math
 import multiprocessing
 
 import numpy as np
@@ -54,8 +55,8 @@ def test_a_callback_stops_it_and_differences_stay_within_the_bounds():
             raise StopIteration
 
     assert pivotless.minimize(so.rosen, [-1.2, 1], callback=stop).nit == 3
-    with np.errstate(invalid="raise"):
-        found = pivotless.minimize(lambda x: x[0] + np.sqrt(x[0]) ** 3, [1.0], bounds=so.Bounds(0, 2))
+    # Outside the bounds, this function raises an error.
+    found = pivotless.minimize(lambda x: math.exp(math.sqrt(x[0]) ** 2), [1.0], bounds=so.Bounds(0, 2))
     assert found.success
     assert found.x[0] < 1e-5
 
