@@ -59,7 +59,9 @@ class Pattern:
     """The places where a derivative has had entries. One that is given as a dense array has them everywhere."""
 
     def __init__(self, name: str, shape: tuple[int, int], is_symmetric: bool) -> None:
-        self._name, self._shape, self._is_symmetric, self._keys = name, shape, is_symmetric, np.zeros(0, np.int64)
+        self._name, self._shape, self._is_symmetric = name, shape, is_symmetric
+        # The first place is always there, since a derivative without places is never evaluated and could not grow.
+        self._keys = np.zeros(min(1, *shape), np.int64)
 
     @property
     def places(self) -> Places:

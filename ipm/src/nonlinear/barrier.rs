@@ -105,6 +105,10 @@ impl Barrier {
 
     /// Lowers `μ` while its problem is solved, and once anyway if steps are forced. Returns whether it is solved at `least`.
     pub fn lower(&mut self, measures: &Measures, least: f64, mut is_forced: bool) -> bool {
+        // It is NaN where the objective is.
+        if least.is_nan() {
+            return false;
+        }
         let measured_at = self.value;
         while std::mem::take(&mut is_forced) || self.is_solved(measures, measured_at) {
             if self.value <= least {
