@@ -38,6 +38,15 @@ fn a_summit_and_a_saddle_are_left() {
 }
 
 #[test]
+fn a_solution_at_the_origin_is_optimal_and_one_just_beside_it_is_found() {
+    assert_optimum(&model((0.0, 2.0), |a, b| a.exp() + b.exp(), &[]), 2.0);
+    assert_optimum(&model((0.0, 2.0), |a, _| (1.0 + a).ln(), &[|a, b| a * b - 3.0]), 0.0);
+    assert_optimum(&model(FREE, |a, b| a.exp() + b.exp(), &[|a, _| -a, |_, b| -b]), 2.0);
+    let beside = solve(&model((0.0, 2.0), |a, b| (a - 1e-9).powi(2) * a.exp() + (b - 1e-9).powi(2), &[]));
+    assert_near(&[1e9 * beside.x[0]], &[1.0], 1e-2);
+}
+
+#[test]
 fn a_summit_of_the_violation_is_not_infeasible() {
     assert_optimum(&model(FREE, |a, b| a.powi(2) + b.powi(2), &[|a, b| 5.0 - a * b]), 10.0);
 }

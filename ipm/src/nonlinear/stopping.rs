@@ -5,12 +5,13 @@
 //!
 //! The answer also says if there is a [`Doubt`]: the point may be a saddle, or pass only because of the user's units.
 
-use pivotless_model::{Functions, Point, Stationarity};
+use pivotless_model::{Assessment, Functions, Point, Stationarity};
 
 use super::filter::Pair;
 use super::member::{Member, Stage};
+use super::setup::Setup;
 use crate::record::Estimate;
-use crate::{Answer, Candidate, Doubt, Monitor, Outcome};
+use crate::{Answer, Candidate, Doubt, Monitor, Outcome, Settings};
 
 /// Values past this have diverged, as in Ipopt.
 const DIVERGED: f64 = 1e20;
@@ -145,7 +146,13 @@ impl Member<'_> {
             Outcome::Optimal if setup.has_objective => {
                 let Stationarity { error, size } = functions.stationarity(setup.instance, &answer.best.point, accuracy);
                 let size = size.max(setup.least_size(&answer.best.point.x));
-                doubt(Stationarity { error, size }, accuracy, is_minimum)
+                let doubt = doubt(Stationarity { error, size }, accuracy, is_minimum);
+                if let Some(Doubt::Scale { margin, .. }) = doubt
+                    && let Some(best) = optimal_origin(functions, setup, &answer.best, self.settings)
+                {
+                    return Answer { best, doubt: Some(Doubt::Curvature { margin }), ..answer };
+                }
+                doubt
             }
             Outcome::Infeasible { .. } if !setup.is_crossed => Some(Doubt::Curvature { margin: 0.0 }),
             _ => None,
@@ -162,6 +169,16 @@ impl Member<'_> {
         let is_feasible = assessment.residuals.primal <= self.settings.acceptable();
         is_feasible && !self.setup.is_boxed() && (has_diverged || objective / scale.abs() < -BOTTOMLESS)
     }
+}
+
+/// The origin that a point was closing in on, if it passes every test and is no worse in objective or violation.
+fn optimal_origin(functions: &Functions, setup: &Setup, near: &Candidate, settings: &Settings) -> Option<Candidate> {
+    let point = functions.stationary_origin(setup.instance, &near.point, OWN_ERROR * settings.tolerance)?;
+    let (before, assessment) = (near.assessment, functions.assess(setup.instance, &point));
+    let violation = |assessment: Assessment| assessment.worst_row.map_or(0.0, |row| row.amount);
+    let is_no_worse = violation(assessment) <= violation(before)
+        && setup.scale_objective(assessment.objective) <= setup.scale_objective(before.objective);
+    (is_no_worse && settings.distance(&assessment) <= 1.0).then_some(Candidate { point, assessment })
 }
 
 fn doubt(Stationarity { error, size }: Stationarity, accuracy: f64, is_minimum: bool) -> Option<Doubt> {

@@ -8,11 +8,12 @@
 //! size  = Σ_j |x_j| (|∇f| + |J|ᵀ|y| + |W| |x|)_j
 //! ```
 //!
-//! A small slope at a large `x` fails it, and so does a gap that is small only beside a constant or beside 1.
+//! A small slope at a large `x` fails it, and so does a gap that is small only beside a constant or beside 1. On the way
+//! to a solution at the origin both sums shrink alike, so there the origin itself is tested.
 
 use super::{Functions, Instance, Order};
 use crate::optimality::Evaluation;
-use crate::{Assessment, Point};
+use crate::{Assessment, Point, Sense};
 
 /// The Hessian is evaluated, to tell rounding from error, only for a dual residual above this.
 const NOTICEABLE_DUAL: f64 = 1e-9;
@@ -24,6 +25,11 @@ pub struct Stationarity {
     pub error: f64,
     /// The size of the objective's terms.
     pub size: f64,
+}
+
+/// The distance of a value from the side that its dual leans on.
+fn room(sense: Sense, dual: f64, value: f64, (lower, upper): (f64, f64)) -> f64 {
+    (value - if sense.sign() * dual > 0.0 { lower } else { upper }).abs()
 }
 
 impl Functions<'_> {
@@ -43,22 +49,55 @@ impl Functions<'_> {
     pub fn stationarity(&self, instance: &Instance, point: &Point, accuracy: f64) -> Stationarity {
         let first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
         let (at, Point { x, y, .. }) = (self.evaluation(instance, point, &first), point);
-        let room = |dual: f64, value: f64, (lower, upper): (f64, f64)| {
-            (value - if at.sense.sign() * dual > 0.0 { lower } else { upper }).abs()
-        };
         let (mut error, mut size) = (0.0, 0.0);
         for (j, sides) in instance.bounds.iter().enumerate().filter(|(_, (lower, upper))| lower < upper) {
             let reduced = at.gradient[0][j] - at.jty[j];
-            error += reduced.abs() * room(reduced, x[j], sides).min(x[j].abs());
+            error += reduced.abs() * room(at.sense, reduced, x[j], sides).min(x[j].abs());
             size += x[j].abs() * (at.gradient[0][j].abs() + at.jty_sizes[j]);
         }
         for (i, sides) in instance.rows.iter().enumerate().filter(|&(i, _)| y[i] != 0.0) {
-            error += y[i].abs() * room(y[i], at.row_values[i], sides);
+            error += y[i].abs() * room(at.sense, y[i], at.row_values[i], sides);
         }
         if error > accuracy * size {
             size += self.hessian_terms(instance, point).iter().zip(x).map(|(terms, x)| terms * x.abs()).sum::<f64>();
         }
         Stationarity { error, size }
+    }
+
+    /// The point with zero for each variable that has a share in `size`, if that is stationary. Only the rows and bounds
+    /// that are active there keep a dual, and the old `|x|` weighs each variable.
+    pub fn stationary_origin(&self, instance: &Instance, point: &Point, accuracy: f64) -> Option<Point> {
+        let first_at = |x: &[f64]| self.evaluate(Order::First, x, &instance.parameters, &[]);
+        let terms = |at: &Evaluation, j: usize| point.x[j].abs() * (at.gradient[0][j].abs() + at.jty_sizes[j]);
+        let unfixed = || instance.bounds.iter().enumerate().filter(|(_, (lower, upper))| lower < upper);
+
+        let (first, mut origin) = (first_at(&point.x), point.clone());
+        let at = self.evaluation(instance, point, &first);
+        let size: f64 = unfixed().map(|(j, _)| terms(&at, j)).sum();
+        for (j, (lower, upper)) in unfixed().filter(|&(j, _)| terms(&at, j) > accuracy * size) {
+            origin.x[j] = 0f64.max(lower).min(upper);
+        }
+
+        let first = first_at(&origin.x);
+        let at = self.evaluation(instance, &origin, &first);
+        for (i, sides) in instance.rows.iter().enumerate() {
+            if room(at.sense, origin.y[i], at.row_values[i], sides) > accuracy * at.row_sizes[i] {
+                origin.y[i] = 0.0;
+            }
+        }
+
+        let at = self.evaluation(instance, &origin, &first);
+        let (mut error, mut size) = (0.0, 0.0);
+        for (j, sides) in instance.bounds.iter().enumerate() {
+            let reduced = at.gradient[0][j] - at.jty[j];
+            let is_active = room(at.sense, reduced, origin.x[j], sides) == 0.0;
+            origin.z[j] = if is_active { reduced } else { 0.0 };
+            if !is_active {
+                error += (reduced * point.x[j]).abs();
+                size += terms(&at, j);
+            }
+        }
+        (error <= accuracy * size).then_some(origin)
     }
 
     /// `first` is as [`Order::First`] has it.
