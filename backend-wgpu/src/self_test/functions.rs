@@ -20,13 +20,13 @@ pub(super) fn check(gpu: &mut Gpu) -> Result<()> {
     gpu.upload(table, &(0..count).map(argument).collect::<Vec<_>>())?;
 
     let row = |index: usize| Vector { id: 0, offset: index * SAMPLES, len: SAMPLES };
-    let kernel = Kernel::build(SAMPLES, |k| {
-        for (index, function) in FUNCTIONS.into_iter().enumerate() {
-            k.store(row(FUNCTIONS.len() + index), k.load(row(index)).unary(function));
-        }
-    });
-    let places: Vec<_> = kernel.vectors().iter().map(|vector| table.offset(vector.offset)).collect();
-    map::run(gpu, &kernel, &places, &[])?;
+    // DirectX's default compiler takes seconds for one kernel with all three.
+    for (index, function) in FUNCTIONS.into_iter().enumerate() {
+        let kernel =
+            Kernel::build(SAMPLES, |k| k.store(row(FUNCTIONS.len() + index), k.load(row(index)).unary(function)));
+        let places: Vec<_> = kernel.vectors().iter().map(|vector| table.offset(vector.offset)).collect();
+        map::run(gpu, &kernel, &places, &[])?;
+    }
 
     let values = gpu.download(table, 2 * count)?;
     (0..count).try_for_each(|index| {
