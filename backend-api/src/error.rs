@@ -13,6 +13,12 @@ pub enum Error {
         /// The bytes that could be had, where that is known.
         free: Option<u64>,
     },
+    /// What the host must hold beside the device does not fit.
+    #[error("the host is out of memory{}", size(Some(*needed), ": about ", " more are needed"))]
+    HostOutOfMemory {
+        /// An estimate of the bytes.
+        needed: u64,
+    },
     /// The device stopped answering.
     #[error("the device was lost: {0}")]
     Lost(String),

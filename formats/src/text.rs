@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
+use pivotless_backend_api::require_host_memory;
 
 use crate::Error;
 
@@ -12,6 +13,8 @@ use crate::Error;
 const MAX_BYTES: u64 = 4 << 30;
 /// The longest line, or run of bytes without a line break.
 const MAX_LINE: usize = 256 << 20;
+/// What a reader makes of each byte. Measured.
+const PARSED_BYTES: usize = 4;
 const GZIP: &[u8] = &[0x1f, 0x8b];
 const OTHER_ARCHIVES: [(&[u8], &str); 4] =
     [(b"BZh91AY", "bzip2"), (b"\xfd7zXZ", "xz"), (b"PK\x03\x04", "zip"), (b"\x28\xb5\x2f\xfd", "zstd")];
@@ -28,10 +31,12 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
     if let Some((_, kind)) = OTHER_ARCHIVES.iter().find(|(magic, _)| bytes.starts_with(magic)) {
         return Err(Error::new(format!("the file is packed with {kind}; unpack it first, or use gzip")));
     }
-    if !bytes.starts_with(GZIP) {
-        return Ok(bytes);
-    }
-    read_bounded(MultiGzDecoder::new(&bytes[..]), "the gzip data is damaged or cut short")
+    let bytes = match bytes.starts_with(GZIP) {
+        true => read_bounded(MultiGzDecoder::new(&bytes[..]), "the gzip data is damaged or cut short")?,
+        false => bytes,
+    };
+    require_host_memory(bytes.len(), PARSED_BYTES).map_err(|error| Error::new(error.to_string()))?;
+    Ok(bytes)
 }
 
 fn read_bounded(mut source: impl Read, failure: &str) -> Result<Vec<u8>, Error> {
@@ -39,6 +44,9 @@ fn read_bounded(mut source: impl Read, failure: &str) -> Result<Vec<u8>, Error> 
     let (mut bytes, mut line_start) = (Vec::new(), 0);
     loop {
         let before = bytes.len();
+        if bytes.try_reserve(if before < STEP as usize { 0 } else { STEP as usize }).is_err() {
+            return Err(Error::new(format!("the host is out of memory after {} MiB of the file", before >> 20)));
+        }
         let read = source.by_ref().take(STEP).read_to_end(&mut bytes);
         if read.map_err(|error| Error::new(format!("{failure}: {error}")))? == 0 {
             return Ok(bytes);

@@ -75,9 +75,10 @@ fn chain(length: usize, rows: usize) -> Vec<u8> {
 
 #[test]
 fn shared_expressions_do_not_blow_up() {
-    let program = parse(chain(30_000, 0)).unwrap().program;
+    let (program, mut x) = (parse(chain(30_000, 30_000)).unwrap().program, vec![1.0]);
+    assert!(program.occurrences() < 1_000_000);
+    program.complete(&mut x, &[]);
     let sines = std::iter::successors(Some(1f64.sin()), |last| Some(last.sin())).take(30_000);
-    let value = Functions::new(&program).unwrap().evaluate(Order::Values, &[1.0], &[], &[])[0];
+    let value = Functions::new(&program).unwrap().evaluate(Order::Values, &x, &[], &[])[program.rows()];
     assert!((value - sines.sum::<f64>()).abs() < 1e-9 * value);
-    assert!(parse(chain(30_000, 30_000)).unwrap_err().message.contains("share expressions"));
 }

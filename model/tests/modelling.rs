@@ -75,3 +75,13 @@ fn a_wide_product_keeps_its_sparse_hessian() {
     assert_eq!(Functions::new(&program).unwrap().hessian().items().len(), 1999);
     assert_eq!(program.to_quadratic(&program.instance).unwrap().unwrap().objective(&[2.0; 2000]), 4.0 * 1999.0);
 }
+
+#[test]
+fn what_cannot_be_lifted_is_refused_before_the_work() {
+    let mut model = Model::new();
+    let x = model.variables(10_000);
+    let inner = (0..10_000).map(|i| x.at(i).ln()).sum::<Expr>();
+    model.minimize([()], |()| x.at(0).select(inner.sqrt(), 0.0));
+    let refusal = Functions::new(&model.build().unwrap()).err().unwrap().to_string();
+    assert!(refusal.contains("up to 50005000 second derivatives"), "{refusal}");
+}

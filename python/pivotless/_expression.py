@@ -20,10 +20,18 @@ Step: TypeAlias = tuple[str, str, list[int], list[Indices], list[Reals]]
 Operand: TypeAlias = "Expr | ArrayLike"
 
 FUNCTIONS = frozenset(
-    "negative square absolute sqrt exp log log10 sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arccosh "
-    "arctanh add subtract multiply divide power arctan2 minimum maximum".split()
+    "negative square absolute sqrt exp log log1p log10 sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh "
+    "arccosh arctanh add subtract multiply divide power arctan2 minimum maximum logaddexp".split()
 )
 RELATIONS = {"less_equal": (-np.inf, 0.0), "greater_equal": (0.0, np.inf), "equal": (0.0, 0.0)}
+
+
+def array_function(function: object, arguments: Any, keywords: Any) -> Any:
+    # That module is written with this one.
+    from ._functions import ARRAY_FUNCTIONS
+
+    known = ARRAY_FUNCTIONS.get(function)
+    return NotImplemented if known is None else known(*arguments, **keywords)
 
 
 def record(
@@ -67,6 +75,22 @@ class Relation:
     def __bool__(self) -> bool:
         raise TypeError("a constraint has no truth value; give a range as constraints(expression, lower, upper)")
 
+    def __array_function__(self, function: Any, types: object, arguments: Any, keywords: Any) -> Any:
+        return array_function(function, arguments, keywords)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """A strict comparison, which only `np.where` takes. Its expression is 1 where it holds, and 0 elsewhere."""
+
+    expression: Expr
+
+    def __bool__(self) -> bool:
+        raise TypeError("a comparison of expressions has no truth value; use np.where")
+
+    def __array_function__(self, function: Any, types: object, arguments: Any, keywords: Any) -> Any:
+        return array_function(function, arguments, keywords)
+
 
 class Expr:
     """An array of functions of a model's variables."""
@@ -95,8 +119,19 @@ class Expr:
     def _broadcast(self, shape: tuple[int, ...]) -> Expr:
         return self if shape == self.shape else self._take(np.broadcast_to(self._places, shape))
 
-    def _sum_runs(self, starts: ArrayLike, shape: tuple[int, ...]) -> Expr:
-        return Expr(self._steps, record(self._steps, "sum", [self._step], indices=[starts]), shape)
+    def _sum_runs(self, starts: ArrayLike, shape: tuple[int, ...], operation: str = "sum") -> Expr:
+        return Expr(self._steps, record(self._steps, operation, [self._step], indices=[starts]), shape)
+
+    def _along(self, axis: int | None) -> tuple[Expr, NDArray[np.intp]]:
+        """The entries with one axis last, or flattened, and where each run along it starts."""
+        moved = self.ravel() if axis is None else self._take(np.moveaxis(self._places, axis, -1))
+        return moved, np.arange(math.prod(moved.shape[:-1]) + 1) * moved.shape[-1]
+
+    def _reduce(self, operation: str, axis: int | None) -> Expr:
+        moved, starts = self._along(axis)
+        if operation in ("max", "min") and moved.shape[-1] == 0:
+            raise ValueError(f"there is no {operation} of no entries")
+        return moved._sum_runs(starts, moved.shape[:-1], operation)
 
     def _apply(self, function: str, *operands: Operand) -> Expr:
         lifted = [lift(self._steps, operand) for operand in operands]
@@ -125,7 +160,7 @@ class Expr:
         return (self[index] for index in range(len(self)))
 
     def __bool__(self) -> bool:
-        raise TypeError("an expression has no truth value; use np.minimum or np.maximum")
+        raise TypeError("an expression has no truth value; use np.where, np.minimum or np.maximum")
 
     def reshape(self, *shape: Any) -> Expr:
         return Expr(self._steps, self._step, self._places.reshape(*shape).shape)
@@ -139,10 +174,24 @@ class Expr:
 
     def sum(self, axis: int | None = None) -> Expr:
         """The sum of all entries, or along one axis."""
-        if axis is None:
-            return self._sum_runs([0, self.size], ())
-        moved = self._take(np.moveaxis(self._places, axis, -1))
-        return moved._sum_runs(np.arange(math.prod(moved.shape[:-1]) + 1) * moved.shape[-1], moved.shape[:-1])
+        return self._reduce("sum", axis)
+
+    def prod(self, axis: int | None = None) -> Expr:
+        return self._reduce("prod", axis)
+
+    def max(self, axis: int | None = None) -> Expr:
+        return self._reduce("max", axis)
+
+    def min(self, axis: int | None = None) -> Expr:
+        return self._reduce("min", axis)
+
+    def mean(self, axis: int | None = None) -> Expr:
+        return self.sum(axis) / (self.size if axis is None else self.shape[axis])
+
+    def cumsum(self, axis: int | None = None) -> Expr:
+        moved, starts = self._along(axis)
+        sums = moved._sum_runs(starts, moved.shape, "cumsum")
+        return sums if axis is None else sums._take(np.moveaxis(sums._places, -1, axis))
 
     def __rmatmul__(self, matrix: MatrixLike) -> Expr:
         if self.ndim not in (1, 2):
@@ -182,6 +231,12 @@ class Expr:
     def __ge__(self, other: Operand) -> Relation:
         return self._relate("greater_equal", self, other)
 
+    def __lt__(self, other: Operand) -> Condition:
+        return Condition(self._apply("less", self, other))
+
+    def __gt__(self, other: Operand) -> Condition:
+        return Condition(self._apply("less", other, self))
+
     def __eq__(self, other: Operand) -> Relation:  # type: ignore[override]
         return self._relate("equal", self, other)
 
@@ -195,8 +250,7 @@ class Expr:
         return np.empty((), dtype=object)
 
     def __array_function__(self, function: Any, types: object, arguments: Any, keywords: Any) -> Any:
-        known = ARRAY_FUNCTIONS.get(function)
-        return NotImplemented if known is None else known(*arguments, **keywords)
+        return array_function(function, arguments, keywords)
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **keywords: object) -> Any:
         name = function.__name__.replace("true_divide", "divide")
@@ -204,34 +258,8 @@ class Expr:
             return NotImplemented
         if name == "matmul":
             return self @ operands[1] if operands[0] is self else self.__rmatmul__(operands[0])
+        if name in ("less", "greater"):
+            return Condition(self._apply("less", *(operands if name == "less" else operands[::-1])))
         if name in RELATIONS:
             return self._relate(name, *operands)
         return self._apply(name, *operands) if name in FUNCTIONS else NotImplemented
-
-
-def concatenate(parts: Sequence[Operand], axis: int = 0) -> Expr:
-    """Joins expressions and numbers along an axis. A single one counts as an array of one."""
-    steps = next((part._steps for part in parts if isinstance(part, Expr)), None)
-    if steps is None:
-        raise TypeError("at least one part must be an expression")
-    lifted = [lift(steps, part) for part in parts]
-    starts = np.cumsum([0] + [part.size for part in lifted])
-    joined = Expr(steps, record(steps, "join", [part._step for part in lifted]), (int(starts[-1]),))
-    places = [np.atleast_1d(part._places + start) for part, start in zip(lifted, starts, strict=False)]
-    return joined._take(np.concatenate(places, axis))
-
-
-def mean(values: Expr, axis: int | None = None) -> Expr:
-    return values.sum(axis) / (values.size if axis is None else values.shape[axis])
-
-
-ARRAY_FUNCTIONS: dict[object, Callable[..., object]] = {
-    np.sum: Expr.sum,
-    np.mean: mean,
-    np.ravel: Expr.ravel,
-    np.reshape: lambda values, shape: values.reshape(shape),
-    np.transpose: lambda values: values.T,
-    np.shape: lambda values: values.shape,
-    np.concatenate: concatenate,
-    np.dot: lambda a, b: a @ b,
-}

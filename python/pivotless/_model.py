@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Reals, reals
-from ._expression import Expr, Operand, Relation, Step, lift, record
+from ._expression import Condition, Expr, Operand, Relation, Step, lift, record
 from ._problem import Problem, Source
 
 
@@ -101,6 +101,8 @@ class Model:
             if lower is not None or upper is not None:
                 raise ValueError("a comparison has its sides already")
             return self.constraints(rows.expression, rows.lower, rows.upper, name=name)
+        if isinstance(rows, Condition):
+            raise TypeError("a constraint cannot be strict; use <= or >=")
         if not isinstance(rows, Expr) and np.asarray(rows).dtype == bool:
             raise TypeError("this comparison holds no variable, so it is already true or false")
         if lower is None and upper is None:

@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 use crate::callbacks::Functions;
 use crate::convert::{Csc, Indices, Reals, matrix, raise};
 use crate::model::{Step, build};
+use crate::solver::abandonable;
 use crate::warnings::detached;
 
 /// Its numbers are changed only through a copy, so a solve on another thread never sees them change.
@@ -41,7 +42,7 @@ fn cones(named: Vec<NamedCone>) -> PyResult<Vec<(Cone, Vec<usize>)>> {
 impl Problem {
     #[staticmethod]
     fn read(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        detached(py, || pivotless::Problem::read(path).map(Self).map_err(raise))
+        detached(py, || abandonable(|| pivotless::Problem::read(path))?.map(Self).map_err(raise))
     }
 
     /// One with no costs and no sides.
@@ -52,8 +53,8 @@ impl Problem {
     }
 
     #[staticmethod]
-    fn model(steps: Vec<Step>) -> PyResult<Self> {
-        pivotless::Problem::try_from(build(&steps)?).map(Self).map_err(raise)
+    fn model(py: Python<'_>, steps: Vec<Step>) -> PyResult<Self> {
+        pivotless::Problem::try_from(build(py, &steps)?).map(Self).map_err(raise)
     }
 
     /// A pattern is its rows and its columns.

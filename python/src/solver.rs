@@ -2,13 +2,14 @@
 
 use std::ops::ControlFlow;
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::sync::{Mutex, OnceLock, TryLockError};
+use std::sync::{Mutex, OnceLock, PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
 use numpy::PyArray1;
-use pivotless::command::ipopt::Options;
+use pivotless::command::ipopt::{LogFile, Options};
 use pivotless::command::lines;
 use pivotless::{Error, Interrupt, Progress, Residuals, Settings, Solution};
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -25,6 +26,8 @@ const STACK: usize = 8 << 20;
 pub struct Solver {
     settings: Settings,
     solver: Mutex<pivotless::Solver>,
+    /// The copy of the log that Ipopt's options may ask for.
+    log: Mutex<LogFile>,
 }
 
 #[pymethods]
@@ -32,19 +35,21 @@ impl Solver {
     #[new]
     fn new(options: Vec<(String, String)>) -> PyResult<Self> {
         let settings = convert::settings(options)?;
-        Ok(Self { solver: Mutex::new(pivotless::Solver::new(&settings).map_err(raise)?), settings })
+        Ok(Self {
+            solver: Mutex::new(pivotless::Solver::new(&settings).map_err(raise)?),
+            settings,
+            log: Mutex::default(),
+        })
     }
 
     /// One for options under Ipopt's names. With it come the print level, and whether the start is warm and the sense reversed.
     #[staticmethod]
     fn for_ipopt(py: Python<'_>, options: Vec<(String, String)>) -> PyResult<(Self, u8, bool, bool)> {
-        let Options { settings, print_level, warm_start, reverses_sense, output_file } =
-            detached(py, || Options::from_pairs(options).map_err(raise))?;
-        if output_file.is_some() {
-            py.import("warnings")?.call_method1("warn", ("the log is not copied to output_file",))?;
-        }
+        let options = detached(py, || Options::from_pairs(options).map_err(raise))?;
+        let log = Mutex::new(options.open_log().map_err(raise)?);
+        let Options { settings, print_level, warm_start, reverses_sense, .. } = options;
         let solver = Mutex::new(pivotless::Solver::new(&settings).map_err(raise)?);
-        Ok((Self { solver, settings }, print_level, warm_start, reverses_sense))
+        Ok((Self { solver, settings, log }, print_level, warm_start, reverses_sense))
     }
 
     /// `how` is `once`, `again` or `batch`. Gives the fields of a `Result` for each problem. `print` takes the log.
@@ -61,14 +66,18 @@ impl Solver {
         settings.interrupt = Some(interrupt.clone());
         let abort = |error: PyErr| (raised.get_or_init(|| error), interrupt.trigger()).1;
         // A batch's members would mix their iterations, so each has only its summary.
-        let (start, alone) = (Instant::now(), print.as_ref().filter(|_| problems.len() == 1));
-        if let Some(print) = alone {
-            print.call1(py, (lines::sizes(problems[0]),))?;
+        let (start, is_alone) = (Instant::now(), problems.len() == 1);
+        let log = |line: String| {
+            self.log.lock().unwrap_or_else(PoisonError::into_inner).line(&line);
+            print.as_ref().map_or(Ok(()), |print| Python::attach(|py| print.call1(py, (line,)).map(drop)))
+        };
+        let is_logged = print.is_some() || self.log.lock().is_ok_and(|log| log.is_open());
+        if is_logged && is_alone {
+            log(lines::sizes(problems[0]))?;
         }
         let monitor = |progress: &Progress| {
-            if let Some(print) = alone {
-                let show = |line: String| Python::attach(|py| print.call1(py, (line,)).map(drop));
-                lines::iteration(progress, start).try_for_each(show).unwrap_or_else(abort);
+            if is_logged && is_alone {
+                lines::iteration(progress, start).try_for_each(log).unwrap_or_else(abort);
             }
             let stops = callback
                 .as_ref()
@@ -100,10 +109,8 @@ impl Solver {
         };
         let solutions = detached(py, || watching_signals(work, abort)?.map_err(raise));
         let solutions = raised.into_inner().map_or(solutions, Err)?;
-        if let Some(print) = print {
-            for (problem, solution) in problems.iter().zip(&solutions) {
-                print.call1(py, (lines::summary(problem, solution),))?;
-            }
+        for (problem, solution) in problems.iter().zip(&solutions).filter(|_| is_logged) {
+            log(lines::summary(problem, solution))?;
         }
         problems.iter().zip(solutions).map(|(problem, solution)| fields(py, problem, solution)).collect()
     }
@@ -119,6 +126,19 @@ fn watching_signals<T: Send>(work: impl FnOnce() -> T + Send, abort: impl Fn(PyE
         }
         Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
+}
+
+/// Work that cannot be stopped runs on a thread of its own, which is left to finish if a signal comes first.
+pub fn abandonable<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> PyResult<T> {
+    let (sender, receiver) = channel();
+    std::thread::Builder::new().stack_size(STACK).spawn(move || drop(sender.send(work())))?;
+    loop {
+        match receiver.recv_timeout(POLL) {
+            Ok(outcome) => return Ok(outcome),
+            Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())?,
+            Err(RecvTimeoutError::Disconnected) => return Err(PyRuntimeError::new_err("the work's thread ended")),
+        }
+    }
 }
 
 fn triple(residuals: Residuals) -> (f64, f64, f64) {

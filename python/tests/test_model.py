@@ -21,6 +21,12 @@ VALUES = np.array([[0.3, 0.5, 0.7], [0.2, 0.9, 0.4], [0.6, 0.1, 0.8]])
         lambda x: x @ x + x[0] @ x + x @ x[1] + x[0] @ x[1],
         lambda x: np.sum(x**2) + x.sum(axis=0) * x.sum(1) + sum(x) + x.reshape(-1)[4] + np.mean(x, 0) + np.dot(x[0], x),
         lambda x: np.concatenate([x[VALUES > 0.5], [1.0, 2.0], x[:0, 0]]),
+        lambda x: np.stack([x, VALUES], 1).sum(1) + np.vstack([x[1:], [1, 2, 3]]) + np.hstack([x[0, :2], 5]),
+        lambda x: np.diff(x, prepend=1) + np.diff(x, 2, 0) + np.diff(x, axis=0, append=x[:1]) + np.roll(x, 1),
+        lambda x: np.cumsum(x, 0) + x.cumsum().reshape(3, 3) + np.prod(x, 1) + np.prod(x) + np.roll(x, -1, 1),
+        lambda x: np.where(x > 0.45, np.log(x), x) + np.where(VALUES < 0.3, 2, x) + np.where(x <= x.T, 1, -x),
+        lambda x: np.linalg.norm(x) + np.linalg.norm(x, 1, 0) + np.linalg.norm(x[0], np.inf) + np.linalg.norm(x, 3, 1),
+        lambda x: 1e12 * np.log1p(1e-12 * x) + np.logaddexp(1000 * x, 300) + np.logaddexp(x, x) + np.min(x, 0),
     ],
 )
 def test_an_expression_has_the_value_that_numpy_gives(formula):
@@ -53,6 +59,27 @@ def test_parameters_change_without_a_new_ordering_or_kernel():
     assert (again.report["factor"]["orderings"], again.report["counters"]["kernels"]) == (0, 0)
 
 
+def test_a_lasso_with_a_logistic_loss_has_exact_zeros():
+    random = np.random.default_rng(1)
+    features = random.normal(size=(60, 80))
+    signed = features * np.sign(features[:, :3].sum(1))[:, None]
+    model = pivotless.Model()
+    w = model.variables(80)
+    model.minimize(np.logaddexp(0, -(signed @ w)).sum() + 4 * np.linalg.norm(w, 1))
+    result = model.build().solve()
+    slope, is_zero = -signed.T @ (1 / (1 + np.exp(signed @ result.x))), abs(result.x) < 1e-6
+    assert result.status == "optimal" and is_zero.sum() > 50 and abs(slope[is_zero]).max() <= 4
+    assert_allclose(slope[~is_zero], -4 * np.sign(result.x[~is_zero]), atol=1e-3)
+
+
+def test_a_stall_at_another_kink_is_explained():
+    model = pivotless.Model()
+    x = model.variables(2, start=[0.3, 0.7])
+    model.minimize(np.arctan(abs(x[0] - x[1] ** 2)) + (x[1] - 0.5) ** 2)
+    with pytest.warns(UserWarning, match="kink"):
+        assert model.build().solve(max_iter=50).status != "optimal"
+
+
 def test_mistakes_are_named():
     model = pivotless.Model()
     x = model.variables(2, name="flow")
@@ -70,7 +97,7 @@ def test_mistakes_are_named():
 @pytest.mark.parametrize(
     "formula",
     [
-        np.linalg.norm,
+        lambda x: x > 1,
         np.median,
         lambda x: np.sum([x, x]),
         lambda x: sp.csr_matrix([[1, 1]]) * x,

@@ -6,7 +6,10 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.common import Executable
 from pyomo.common.errors import ApplicationError
+from pyomo.contrib import appsi
+from pyomo.contrib.solver.solvers.ipopt import Ipopt
 from pyomo.opt import TerminationCondition as Ended
 from pytest import approx
 
@@ -111,7 +114,45 @@ def test_pyomo_takes_it_for_any_ampl_solver():
     )
 
 
-def test_pyomos_newer_interface_works_too():
+def test_pyomo_finds_it_by_name_and_gets_reduced_costs(monkeypatch):
+    monkeypatch.setenv("PATH", os.path.dirname(COMMAND), prepend=os.pathsep)
     model = problem_71(1)
-    assert pyo.check_optimal_termination(pyo.SolverFactory("ipopt_v2", executable=COMMAND).solve(model))
-    assert model.f() == approx(17.0140173)
+    model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert pyo.check_optimal_termination(pyo.SolverFactory("pivotless").solve(model))
+    assert [model.rc[x] for x in model.x.values()] == approx([1.0878712, 0, 0, 0], abs=1e-6)
+
+
+def test_pyomos_newer_interface_has_a_version_and_a_count():
+    model, solver = problem_71(1), Ipopt(executable=COMMAND)
+    assert solver.available() and solver.version() == (3, 14, 0)
+    results = solver.solve(model)
+    assert model.f() == approx(17.0140173) and 3 < results.extra_info.iteration_count < 20
+    assert results.solution_loader.get_reduced_costs()[model.x[0]] == approx(1.0878712)
+    assert pyo.check_optimal_termination(pyo.SolverFactory("ipopt_v2", executable=COMMAND).solve(problem_71(1)))
+
+
+def test_pyomos_persistent_interface_has_values_duals_and_conditions():
+    model, solver = problem_71(1), appsi.solvers.Ipopt()
+    solver.config.executable = Executable(COMMAND)
+    assert solver.available() and solver.version() == (3, 14, 0)
+    assert solver.solve(model).best_feasible_objective == approx(17.0140173)
+    assert [solver.get_duals()[model.volume], solver.get_reduced_costs()[model.x[0]]] == approx([0.5522937, 1.0878712])
+    solver.config.load_solution = False
+    model.far = pyo.Constraint(expr=model.x[0] * model.x[1] >= 30)
+    assert solver.solve(model).termination_condition == appsi.base.TerminationCondition.infeasible
+
+
+def test_the_flags_of_the_solver_library(tmp_path):
+    problem_71(1).write(str(tmp_path / "stub.nl"))
+
+    def run(*words):
+        return subprocess.run([COMMAND, *words], cwd=tmp_path, capture_output=True, text=True)
+
+    for words, answer in [("stub.nl", "stub.sol"), ("-s stub", "stub.sol"), ("-oa stub", "a"), ("-o b -- stub", "b")]:
+        assert run(*words.split()).returncode == 0 and "optimal" in (tmp_path / answer).read_text()
+        (tmp_path / answer).unlink()
+    assert run("stub", "output_file=log", "print_level=0").stdout == ""
+    assert all(words in (tmp_path / "log").read_text() for words in ["iter", "status      optimal"])
+    assert "would overwrite" in run("stub", "output_file=stub.nl").stderr
+    assert {"tol", "max_iter", "output_file"} <= set(run("-=").stdout.split())
+    assert run("--version").stdout.startswith("pivotless ")

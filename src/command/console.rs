@@ -11,7 +11,6 @@ use indicatif::{ProgressBar, ProgressStyle};
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
 static SHOWS_PROGRESS: AtomicBool = AtomicBool::new(false);
-static MARKS_LINES: AtomicBool = AtomicBool::new(false);
 static SPINNER: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
 /// Whether to tell what the solver is doing.
@@ -35,16 +34,6 @@ pub fn phase(name: impl Display) {
 fn replace_spinner(next: Option<ProgressBar>) {
     let old = std::mem::replace(&mut *SPINNER.lock().unwrap_or_else(PoisonError::into_inner), next);
     old.iter().for_each(ProgressBar::finish_and_clear);
-}
-
-/// Marks each later line of the log, since Pyomo takes any that begins with a number for a row of Ipopt's.
-pub fn mark_lines() {
-    MARKS_LINES.store(true, Ordering::Relaxed);
-}
-
-/// Prints a line of the log.
-pub fn log(line: impl Display) {
-    note(format_args!("{}{line}", if MARKS_LINES.load(Ordering::Relaxed) { "| " } else { "" }));
 }
 
 /// Prints a line on standard error.

@@ -1,6 +1,8 @@
 //! Options under Ipopt's names, as AMPL and the libraries pass them, and Ipopt's return codes.
 
 use std::ffi::OsString;
+use std::fs::File;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use crate::settings::by_name::{self, SWITCHES, number, one_of, seconds};
@@ -9,6 +11,39 @@ use crate::{Error, Hessian, Settings, Status};
 const DEFAULT_FILE: &str = "ipopt.opt";
 /// Ipopt's first barrier parameter.
 const FIRST_BARRIER: f64 = 0.1;
+
+/// The version of Ipopt whose interfaces these are.
+pub const VERSION: &str = "3.14.0";
+/// The print levels from which the summary and the iterations are shown.
+pub const SUMMARY: u8 = 1;
+/// See [`SUMMARY`].
+pub const ITERATIONS: u8 = 5;
+/// The options that have only Ipopt's name.
+const OWN_NAMES: &str = "constr_viol_tol hessian_approximation max_cpu_time max_wall_time mu_strategy obj_scaling_factor \
+    option_file_name output_file print_level warm_start_bound_push warm_start_init_point";
+
+/// The names of all options, in order.
+pub(super) fn names() -> Vec<&'static str> {
+    let mut names: Vec<&str> = OWN_NAMES.split(' ').chain(by_name::names()).collect();
+    names.sort_unstable();
+    names
+}
+
+/// The file that `output_file` names, if any. It gets every line of the log, whatever the print level.
+#[derive(Default)]
+pub struct LogFile(Option<File>);
+
+impl LogFile {
+    /// Whether there is one.
+    pub fn is_open(&self) -> bool {
+        self.0.is_some()
+    }
+
+    /// A disk that is full is no reason to lose the solve.
+    pub fn line(&mut self, line: &str) {
+        self.0.iter_mut().for_each(|file| _ = writeln!(file, "{line}"));
+    }
+}
 
 /// Each option with its value. The last for a name counts.
 #[derive(Default)]
@@ -59,6 +94,14 @@ impl Options {
         });
         pairs.add(words.collect(), "the command line")?;
         Self::from_pairs(pairs.0)
+    }
+
+    /// Creates the file for the log's copy.
+    pub fn open_log(&self) -> Result<LogFile, Error> {
+        let create = |path: &PathBuf| {
+            File::create(path).map_err(|error| Error::Settings(format!("cannot write {}: {error}", path.display())))
+        };
+        self.output_file.as_ref().map(create).transpose().map(LogFile)
     }
 
     /// Takes names with their values, and then the options file.
@@ -132,7 +175,7 @@ impl Pairs {
             }
         }
 
-        let print_level = self.take("print_level|outlev", number)?.unwrap_or(5);
+        let print_level = self.take("print_level|outlev", number)?.unwrap_or(ITERATIONS);
         let reverses_sense = self.take("obj_scaling_factor", number::<f64>)?.is_some_and(|factor| factor < 0.0);
         let output_file = self.take("output_file", |name| Some(name.to_string()))?.filter(|name| !name.is_empty());
         // There is no banner, and the .sol file is always written.

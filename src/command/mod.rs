@@ -1,5 +1,7 @@
 //! The `pivotless` command. It is in the library so that the Python package can carry it too.
 
+#[cfg(unix)]
+mod abort;
 mod ampl;
 mod arguments;
 mod bench;
@@ -24,10 +26,17 @@ use crate::Error;
 /// Runs the command, and returns its exit code. `launcher` is the program, with any first arguments, that starts it.
 pub fn run(launcher: &[OsString], arguments: &[OsString]) -> u8 {
     console::show_warnings();
+    #[cfg(unix)]
+    abort::end_with_an_error();
     let outcome = match arguments {
         // Pyomo takes a solver for one of AMPL's only if it says ASL here.
         [flag] if flag == "-v" => {
             console::result(format_args!("{}, which speaks the protocol of ASL solvers", ampl::NAME)).map(|()| 0)
+        }
+        // Pyomo's interfaces for Ipopt read both streams as one, and need it to begin so.
+        [flag] if flag == "--version" => {
+            console::note(format_args!("Ipopt {} is the interface that this solver has", ipopt::VERSION));
+            console::result(ampl::NAME).map(|()| 0)
         }
         words if ampl::is_meant(words) => ampl::run(words),
         _ => match Command::try_parse_from(["pivotless".into()].iter().chain(arguments)) {

@@ -1,7 +1,8 @@
 //! `pivotless solve`
 
 use std::ops::ControlFlow;
-use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
@@ -12,27 +13,42 @@ use super::arguments::Solve;
 use super::output::Output;
 use super::{console, lines, summary};
 
+/// How long past its time limit a solve may take to give its start, if it has no better point.
+const GRACE: Duration = Duration::from_millis(400);
+
 pub fn run(arguments: &Solve) -> Result<u8, Error> {
     let (start, mut settings) = (Instant::now(), arguments.options.settings()?);
     let output = arguments.solution.as_ref().map(|path| Output::new(path, &[&arguments.input])).transpose()?;
-    settings.interrupt = Some(catch_interrupts());
-    console::show_progress(!arguments.quiet);
-    let problem = match read(&arguments.input, &settings)? {
-        Ok(problem) => problem,
-        Err(status) => {
-            let (name, seconds) = (status.name(), json!({"read": start.elapsed().as_secs_f64(), "solve": 0.0}));
-            let result = json!({"status": name, "objective": null, "iterations": 0, "seconds": seconds});
-            console::result(if arguments.json {
-                result.to_string()
-            } else {
-                format!("status      {name}, while reading")
-            })?;
-            return Ok(1);
-        }
+    let interrupt = settings.interrupt.insert(catch_interrupts()).clone();
+    let (limit, is_quiet) = (settings.time_limit, arguments.quiet);
+    let is_past = |grace: Duration| limit.is_some_and(|limit| start.elapsed() >= limit.saturating_add(grace));
+    console::show_progress(!is_quiet);
+
+    console::phase("reading");
+    let input = arguments.input.clone();
+    let Some(problem) =
+        unless_abandoned(move || Problem::read(input), || interrupt.is_triggered() || is_past(Duration::ZERO))?
+    else {
+        let status = if interrupt.is_triggered() { Status::Interrupted } else { Status::TimeLimit };
+        return without_point(arguments, status, [start.elapsed(), Duration::ZERO]);
     };
-    let reading = start.elapsed();
-    settings.time_limit = settings.time_limit.map(|limit| limit.saturating_sub(reading));
-    let solution = solve(&problem, &settings, arguments.quiet)?;
+    let (problem, reading) = (Arc::new(problem?), start.elapsed());
+    settings.time_limit = limit.map(|limit| limit.saturating_sub(reading));
+
+    let (shared, lines) = (problem.clone(), Arc::new(AtomicUsize::new(0)));
+    let counted = lines.clone();
+    let work = move || {
+        solve(&shared, &settings, |line| {
+            counted.fetch_add(1, Ordering::Relaxed);
+            (!is_quiet).then_some(line).into_iter().for_each(console::note);
+        })
+    };
+    // Only the line of sizes comes before the first iteration.
+    let is_stuck = || is_past(GRACE) && lines.load(Ordering::Relaxed) <= 1;
+    let Some(solution) = (if limit.is_some() { unless_abandoned(work, is_stuck)? } else { Some(work()) }) else {
+        return without_point(arguments, Status::TimeLimit, [reading, start.elapsed() - reading]);
+    };
+    let solution = solution?;
 
     // Each of the two outputs is made even if the other fails.
     let printed = if arguments.json {
@@ -50,38 +66,45 @@ pub fn run(arguments: &Solve) -> Result<u8, Error> {
     printed.map(|()| u8::from(!solution.status.is_verdict()))
 }
 
-/// Solves with the iteration log.
-pub fn solve(problem: &Problem, settings: &Settings, quiet: bool) -> Result<Solution, Error> {
-    if !quiet {
-        console::log(lines::sizes(problem));
-    }
+/// Solves, and hands over each line of the iteration log.
+pub fn solve(problem: &Problem, settings: &Settings, mut log: impl FnMut(String) + Send) -> Result<Solution, Error> {
+    log(lines::sizes(problem));
     let start = Instant::now();
     problem.solve_with(settings, |progress| {
-        if !quiet {
-            lines::iteration(progress, start).for_each(console::log);
-        }
+        lines::iteration(progress, start).for_each(&mut log);
         ControlFlow::Continue(())
     })
 }
 
-/// Reads on another thread, and gives the status instead if the time runs out or Ctrl-C is pressed first.
-fn read(input: &Path, settings: &Settings) -> Result<Result<Problem, Status>, Error> {
-    const POLL: Duration = Duration::from_millis(100);
-    console::phase("reading");
-    let (start, (sender, receiver), input) = (Instant::now(), channel(), input.to_owned());
-    let thread = std::thread::Builder::new().spawn(move || drop(sender.send(Problem::read(input))));
-    thread.map_err(|error| Error::Input(format!("cannot start to read: {error}")))?;
+/// The result of a solve that was cut short before it had a point.
+fn without_point(arguments: &Solve, status: Status, [read, solve]: [Duration; 2]) -> Result<u8, Error> {
+    let seconds = json!({"read": read.as_secs_f64(), "solve": solve.as_secs_f64()});
+    console::result(match arguments.json {
+        true => json!({"status": status.name(), "objective": null, "iterations": 0, "seconds": seconds}).to_string(),
+        false => {
+            format!("status      {}, while {}", status.name(), if solve.is_zero() { "reading" } else { "setting up" })
+        }
+    })
+    .map(|()| 1)
+}
+
+/// Does work on another thread, and leaves it there if it is to be given up first.
+fn unless_abandoned<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+    gives_up: impl Fn() -> bool,
+) -> Result<Option<T>, Error> {
+    const POLL: Duration = Duration::from_millis(50);
+    /// That of a main thread. METIS recurses.
+    const STACK: usize = 8 << 20;
+    let (sender, receiver) = channel();
+    let thread = std::thread::Builder::new().stack_size(STACK).spawn(move || drop(sender.send(work())));
+    thread.map_err(|error| Error::Device(format!("cannot start a thread: {error}")))?;
     loop {
         match receiver.recv_timeout(POLL) {
-            Ok(problem) => return problem.map(Ok),
-            Err(RecvTimeoutError::Disconnected) => return Err(Error::Input("the reader failed".into())),
-            _ if settings.interrupt.as_ref().is_some_and(Interrupt::is_triggered) => {
-                return Ok(Err(Status::Interrupted));
-            }
-            _ if settings.time_limit.is_some_and(|limit| start.elapsed() >= limit) => {
-                return Ok(Err(Status::TimeLimit));
-            }
-            _ => {}
+            Ok(outcome) => return Ok(Some(outcome)),
+            Err(RecvTimeoutError::Disconnected) => return Err(Error::Input("the work's thread failed".into())),
+            Err(RecvTimeoutError::Timeout) if gives_up() => return Ok(None),
+            Err(RecvTimeoutError::Timeout) => {}
         }
     }
 }

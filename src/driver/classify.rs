@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use pivotless_backend_api::Device;
 use pivotless_ipm::{Result, Settings, convex};
 use pivotless_model::{
-    Assessment, Duals, Instance, NonlinearProgram, Point, QuadraticProgram, Restatement, Sense, Units,
+    Assessment, Duals, Functions, Instance, NonlinearProgram, Order, Point, QuadraticProgram, Restatement, Sense, Units,
 };
 
 use crate::devices::Pool;
@@ -30,8 +30,19 @@ pub(super) struct ConvexJob<'a> {
     pub warm_start: Option<Point>,
     /// The way back, if the program is the conic form of one with quadratic rows.
     pub restatement: Option<Restatement>,
+    /// The model that it was made from, if that has hidden variables.
+    origin: Option<Origin>,
     /// They are found when first needed, on the thread that solves it.
     units: OnceLock<Units>,
+}
+
+struct Origin {
+    program: Arc<NonlinearProgram>,
+    parameters: Vec<f64>,
+}
+
+fn point(x: &[f64], Duals { y, z }: &Duals) -> Point {
+    Point { x: x.into(), y: y.clone(), z: z.clone() }
 }
 
 /// Returns the jobs, and a report of the device's work in testing them for convexity.
@@ -63,22 +74,36 @@ impl<'a> Job<'a> {
                 ),
             }
         }
-        let point = |x: &[f64], Duals { y, z }: &Duals| Point { x: x.into(), y: y.clone(), z: z.clone() };
-        let convex = |program, warm_start| {
-            Self::Convex(Box::new(ConvexJob { program, warm_start, restatement: None, units: OnceLock::new() }))
-        };
         Ok(match &problem.program {
             Program::Quadratic { program, start } if convex::is_convex(device, program, settings)? => {
                 let warm_start = if let Start::Warm { x, duals } = start { Some(point(x, duals)) } else { None };
-                convex(Cow::Borrowed(&**program), warm_start)
+                Self::Convex(Box::new(ConvexJob::new(Cow::Borrowed(&**program), warm_start)))
             }
             Program::Quadratic { program, start } => Self::nonconvex(program, start)?,
-            Program::Nonlinear { program, instance } => match program.to_quadratic(instance)? {
-                Some(quadratic) if convex::is_convex(device, &quadratic, settings)? => {
-                    convex(Cow::Owned(quadratic), instance.duals.as_ref().map(|duals| point(&instance.start, duals)))
+            Program::Nonlinear { program, instance } => Self::of_functions(device, program, instance, settings)?,
+        })
+    }
+
+    fn of_functions(
+        device: &mut dyn Device,
+        program: &Arc<NonlinearProgram>,
+        instance: &'a Instance,
+        settings: &Settings,
+    ) -> Result<Self> {
+        let program = program.without_convex_kinks(instance)?.map_or_else(|| program.clone(), Arc::new);
+        let instance = program.whole(instance);
+        // If the alarm rings meanwhile, the nonlinear method ends the solve.
+        let is_quadratic = program.is_quadratic() && Functions::prepare(&program, Order::Second, &settings.alarm)?;
+        Ok(match if is_quadratic { program.to_quadratic(&instance)? } else { None } {
+            Some(quadratic) if convex::is_convex(device, &quadratic, settings)? => {
+                let mut warm_start = instance.duals.as_ref().map(|duals| point(&instance.start, duals));
+                let origin = program.has_hidden().then(|| Origin { program, parameters: instance.parameters.clone() });
+                if let (Some(point), Some(origin)) = (&mut warm_start, &origin) {
+                    *point = Functions::new(&origin.program)?.completed(&instance, point).into_owned();
                 }
-                _ => Self::Nonlinear { program: program.clone(), instance: Box::new(Cow::Borrowed(instance)) },
-            },
+                Self::Convex(Box::new(ConvexJob { origin, ..ConvexJob::new(Cow::Owned(quadratic), warm_start) }))
+            }
+            _ => Self::Nonlinear { program, instance: Box::new(instance) },
         })
     }
 
@@ -94,12 +119,11 @@ impl<'a> Job<'a> {
         let Some((program, restatement)) = linear.restate(&given.products) else { return Ok(None) };
         let is_convex = convex::is_convex(device, &program, settings)?;
         let (program, restatement) = (Cow::Owned(program), Some(restatement));
-        Ok(is_convex.then(|| {
-            Self::Convex(Box::new(ConvexJob { program, warm_start: None, restatement, units: OnceLock::new() }))
-        }))
+        Ok(is_convex.then(|| Self::Convex(Box::new(ConvexJob { restatement, ..ConvexJob::new(program, None) }))))
     }
 
     fn nonconvex(program: &QuadraticProgram, start: &Start) -> Result<Self> {
+        // Its terms have two variables each, so none is hidden.
         let program = program.to_nonlinear(&[])?;
         log::warn!("the objective is not convex, so the answer is a local one");
         let (start, duals) = match start.clone() {
@@ -139,13 +163,23 @@ impl Job<'_> {
     }
 }
 
-impl ConvexJob<'_> {
+impl<'a> ConvexJob<'a> {
+    fn new(program: Cow<'a, QuadraticProgram>, warm_start: Option<Point>) -> Self {
+        Self { program, warm_start, restatement: None, origin: None, units: OnceLock::new() }
+    }
+
     pub fn units(&self) -> &Units {
         self.units.get_or_init(|| Units::of(&self.program))
     }
 
     /// Tests a point of the user's problem.
     pub fn assess(&self, point: &Point) -> Assessment {
-        self.program.assess(self.units(), point)
+        let Some(Origin { program, parameters }) = &self.origin else {
+            return self.program.assess(self.units(), point);
+        };
+        let mut point = point.clone();
+        program.complete(&mut point.x, parameters);
+        let assessment = self.program.assess(self.units(), &point);
+        Assessment { worst_row: program.written_violation(assessment.worst_row), ..assessment }
     }
 }

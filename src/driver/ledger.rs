@@ -11,7 +11,7 @@ use super::classify::{ConvexJob, Job};
 use super::confirm::Claim;
 use super::solve::Failure;
 use crate::devices::DeviceId;
-use crate::problem::Problem;
+use crate::problem::{Problem, Program};
 use crate::solution::{Attempt, Outcome, Reason, Report, Solution, Status, Violation};
 
 /// What one attempt found out about the user's problem.
@@ -128,8 +128,13 @@ impl<'a> Ledger<'a> {
 
     /// The same for an attempt that could not be carried out, in a batch of some size.
     pub fn record_failure(&mut self, Failure { error, iterations }: Failure, batch: usize, call: &Call) {
+        if let (Error::Device(DeviceError::Stopped), Some(limit)) = (&error, call.settings.alarm_limit()) {
+            return self.stop(limit);
+        }
         let outcome = match error {
-            Error::Device(DeviceError::OutOfMemory { .. }) => Outcome::OutOfMemory,
+            Error::Device(DeviceError::OutOfMemory { .. } | DeviceError::HostOutOfMemory { .. }) => {
+                Outcome::OutOfMemory
+            }
             Error::Undefined { .. } => Outcome::Undefined,
             _ => Outcome::Error,
         };
@@ -191,6 +196,25 @@ impl<'a> Ledger<'a> {
             assessment.worst_row = problem.sides()[1].worst_violation(&values);
             // A proof of infeasibility weighs the rows of the cones, which the problem does not have.
             ray = ray.filter(|_| status == Status::Unbounded);
+        }
+        if let Program::Nonlinear { program, .. } = &problem.program {
+            let (n, m) = (problem.variables(), problem.rows());
+            if let Some(Candidate { point: Point { x, y, z }, .. }) = &mut best {
+                x.truncate(n);
+                y.truncate(m);
+                z.truncate(n);
+            }
+            ray.iter_mut().for_each(|ray| ray.truncate(if status == Status::Unbounded { n } else { m }));
+            // Nor can a proof do without the rows of a kink.
+            ray = ray.filter(|_| status == Status::Unbounded || !program.has_kinks());
+        }
+        if let Job::Nonlinear { program, .. } = job
+            && (status.is_stall() || status == Status::IterationLimit)
+            && program.has_kinks()
+        {
+            log::warn!(
+                "the solve may have stalled at a kink of abs, min or max; only their convex uses can be smoothed"
+            );
         }
         let solution = match best {
             Some(Candidate { point: Point { x, y, z }, assessment }) if error.is_none() => {

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use pivotless_backend_api::require_host_memory;
 use pivotless_ipm::{Candidate, PHASE};
 use pivotless_model::Point;
 use pivotless_presolve::Presolved;
@@ -12,6 +13,9 @@ use super::classify::Job;
 use super::ledger::{Finding, Ledger};
 use super::verify::verify;
 use crate::solution::Status;
+
+/// What presolve takes for each nonzero, variable and row. Measured.
+const BYTES: usize = 150;
 
 /// What presolve leaves depends on the numbers, so it suits only a problem that is solved once.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,7 +30,8 @@ pub(super) fn presolve(ledger: &mut Ledger, presolve: Presolve, call: &Call) {
     if let Err(error) = job.program.validate() {
         return ledger.refuse(error.into());
     }
-    if presolve == Presolve::Skipped || job.warm_start.is_some() {
+    let size = ledger.job.nonzeros() + job.program.cost.len() + job.program.rows.len();
+    if presolve == Presolve::Skipped || job.warm_start.is_some() || require_host_memory(size, BYTES).is_err() {
         return;
     }
     log::info!(target: PHASE, "presolving");

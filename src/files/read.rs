@@ -93,8 +93,8 @@ pub(crate) fn read_nl(path: &Path) -> Outcome<(Problem, Extras)> {
             .collect()
     };
     let names = Names {
-        variables: names("col", "_svar", file.program.variables()),
-        rows: names("row", "_scon", file.program.rows()),
+        variables: names("col", "_svar", file.program.instance.bounds.len()),
+        rows: names("row", "_scon", file.program.instance.rows.len()),
     };
     let zeros = |names: &[String]| vec![0.0; names.len()];
     let duals =

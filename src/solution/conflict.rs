@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use pivotless_model::{Functions, QuadraticProgram};
+
 use super::{Solution, Status};
 use crate::problem::{Problem, Program};
 
@@ -28,11 +30,7 @@ impl Problem {
     /// proves this problem infeasible.
     pub fn conflict(&self, solution: &Solution) -> Vec<Side> {
         let ray = solution.ray.as_ref().filter(|ray| solution.status == Status::Infeasible && ray.len() == self.rows());
-        let program = ray.and_then(|_| match &self.program {
-            Program::Quadratic { program, .. } => Some(Cow::Borrowed(&**program)),
-            Program::Nonlinear { program, instance } => program.to_quadratic(instance).ok().flatten().map(Cow::Owned),
-        });
-        let (Some(ray), Some(program)) = (ray, program) else { return Vec::new() };
+        let Some((program, ray)) = ray.and_then(|ray| self.linear_rows(ray)) else { return Vec::new() };
         let (row_in_cone, variable_in_cone) = (program.rows.in_cone(), program.bounds.in_cone());
         let side = |is_row: bool, index: usize, weight: f64| {
             let (sides, in_cone) =
@@ -51,14 +49,31 @@ impl Problem {
         let size =
             |side: &Side| Some(side.index).filter(|_| side.is_row).map(|row| sizes[row]).filter(|&size| size > 0.0);
         let part = |side: &Side| side.weight.abs() * size(side).unwrap_or(1.0);
-        let rows = ray.iter().enumerate().map(|(row, &weight)| side(true, row, weight));
-        let bounds =
-            program.transposed_product(ray).0.into_iter().enumerate().map(|(column, sum)| side(false, column, -sum));
+        let rows = ray.iter().take(self.rows()).enumerate().map(|(row, &weight)| side(true, row, weight));
+        let bounds = program
+            .transposed_product(&ray)
+            .0
+            .into_iter()
+            .take(self.variables())
+            .enumerate()
+            .map(|(column, sum)| side(false, column, -sum));
         let mut sides: Vec<Side> =
             rows.chain(bounds).filter(|side| side.weight != 0.0 && side.value.is_finite()).collect();
         sides.sort_by(|a, b| part(b).total_cmp(&part(a)));
         let least = NEGLIGIBLE * sides.first().map_or(0.0, part);
         sides.retain(|side| part(side) >= least);
         sides
+    }
+
+    /// The problem as matrices, and a weight for each of their rows, of which some may be hidden.
+    fn linear_rows(&self, ray: &[f64]) -> Option<(Cow<'_, QuadraticProgram>, Vec<f64>)> {
+        match &self.program {
+            Program::Quadratic { program, .. } => Some((Cow::Borrowed(&**program), ray.to_vec())),
+            Program::Nonlinear { program, instance } => {
+                let instance = program.whole(instance);
+                let weights = Functions::new(program).ok()?.completed_weights(&instance, ray);
+                Some((Cow::Owned(program.to_quadratic(&instance).ok()??), weights))
+            }
+        }
     }
 }

@@ -41,9 +41,11 @@ impl Problem {
         Ok(match &self.program {
             Program::Quadratic { program, .. } => program.activity(x).0,
             Program::Nonlinear { program, instance } => {
+                let mut x = x.to_vec();
+                program.complete(&mut x, &instance.parameters);
                 let mut values = Functions::up_to(program, Order::Values)
                     .map_err(|error| Error::Input(error.to_string()))?
-                    .evaluate(Order::Values, x, &instance.parameters, &[]);
+                    .evaluate(Order::Values, &x, &instance.parameters, &[]);
                 values.truncate(self.rows());
                 values
             }

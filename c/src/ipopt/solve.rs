@@ -3,12 +3,11 @@
 //! Ipopt's Lagrangian is `f + λᵀg − z_Lᵀx + z_Uᵀx`, so `λ = −y` and `z_L − z_U = z`.
 
 use std::ffi::{c_int, c_void};
-use std::fs::File;
 use std::io::Write;
 use std::sync::mpsc::{Sender, channel};
 use std::time::Instant;
 
-use pivotless::command::ipopt::{Options, return_code};
+use pivotless::command::ipopt::{ITERATIONS, LogFile, Options, SUMMARY, return_code};
 use pivotless::command::lines;
 use pivotless::{Error, Hessian, Problem, Sense, Solution};
 
@@ -20,9 +19,6 @@ use crate::boundary::{Outcome, array, copy_out};
 const INVALID_OPTION: c_int = -12;
 const INVALID_NUMBER_DETECTED: c_int = -13;
 const UNRECOVERABLE_EXCEPTION: c_int = -100;
-/// The print levels from which the summary and the iterations are shown.
-const SUMMARY: u8 = 1;
-const ITERATIONS: u8 = 5;
 /// That of a main thread. METIS recurses.
 const STACK: usize = 8 << 20;
 
@@ -38,16 +34,12 @@ pub struct Arrays {
 
 struct Log {
     level: u8,
-    /// It gets every line, whatever the level.
-    file: Option<File>,
+    file: LogFile,
 }
 
 impl Log {
     fn open(options: &Options) -> Outcome<Self> {
-        let create = |path: &std::path::PathBuf| {
-            File::create(path).map_err(|error| Error::Settings(format!("cannot write {}: {error}", path.display())))
-        };
-        Ok(Self { level: options.print_level, file: options.output_file.as_ref().map(create).transpose()? })
+        Ok(Self { level: options.print_level, file: options.open_log()? })
     }
 
     /// A stream that is closed or full is no reason to lose the solve.
@@ -55,9 +47,7 @@ impl Log {
         if self.level >= level {
             let _ = writeln!(std::io::stdout(), "{line}");
         }
-        if let Some(file) = &mut self.file {
-            let _ = writeln!(file, "{line}");
-        }
+        self.file.line(line);
     }
 }
 

@@ -43,6 +43,8 @@ impl<'a> Method<'a> {
         let (work, structure) = Workspace::new(device, &members)?;
         let system = work.embedding.as_ref().map_or(work.system, |embedding| embedding.cones.basis.system);
         let kkt = Kkt::new(device, structure, system, Vec::new(), settings)?;
+        // Points are fetched and tested on the host.
+        super::require_room(tasks[0].program)?;
         Ok(Self { correctors: correctors(&kkt, &work), work, kkt, members })
     }
 

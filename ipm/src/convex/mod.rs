@@ -30,7 +30,7 @@ mod step;
 mod warm;
 mod workspace;
 
-use pivotless_backend_api::{Device, DeviceInfo};
+use pivotless_backend_api::{Device, DeviceInfo, require_host_memory};
 use pivotless_model::{Assessment, Point, QuadraticProgram, Units};
 
 use crate::error::unless_stopped;
@@ -67,8 +67,16 @@ pub enum Start<'a> {
     Warm(&'a Point),
 }
 
+/// What the host takes for each nonzero, variable and row, to set a run up. Measured.
+const BYTES: usize = 100;
+
+fn require_room(program: &QuadraticProgram) -> pivotless_backend_api::Result<()> {
+    require_host_memory(program.matrix.nnz() + program.hessian.nnz() + program.cost.len() + program.rows.len(), BYTES)
+}
+
 /// Orders a program's KKT matrix on the host, for later runs to find in the settings' analyses.
 pub fn analyze(device: &DeviceInfo, program: &QuadraticProgram, settings: &Settings) -> Result<Statistics> {
+    require_room(program)?;
     let program = &*lowering::Lowered::new(program).program;
     let mut structure = workspace::structure(program);
     if program.is_conic() {
@@ -83,6 +91,7 @@ pub fn solve(device: &mut dyn Device, tasks: &[Task], settings: &Settings, monit
     if !tasks[1..].iter().all(|task| task.program.has_pattern_of(first.program)) {
         return Err(Error::Unsuitable("the problems of a batch must have one pattern".into()));
     }
+    require_room(first.program)?;
     let Some(mut method) = unless_stopped(Method::new(device, tasks, settings))? else {
         let answers = tasks.iter().enumerate().map(|(place, &task)| Member::new(place, task, settings).finish());
         return Ok(Run { answers: answers.collect(), statistics: Statistics::default() });

@@ -26,7 +26,7 @@ mod system;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pivotless_backend_api::{self as api, Device, DeviceInfo, Vector};
+use pivotless_backend_api::{self as api, Device, DeviceInfo, Vector, require_host_memory};
 use pivotless_sparse_ldl::{Method, Target};
 
 use crate::batch::{Batch, active, active_with};
@@ -44,6 +44,9 @@ pub(crate) use request::{Effort, Request, Sequel, Solved};
 use spare::Spare;
 pub(crate) use structure::{Compressed, Convexity, Structure};
 pub(crate) use system::System;
+
+/// What the host takes for each entry to plan the factorization and its assembly. Measured.
+const PLANNING_BYTES: usize = 48;
 
 /// The ordering method that is asked for, unless the device needs a nested dissection.
 pub(crate) fn ordering_for(device: &DeviceInfo, wanted: Method) -> Method {
@@ -121,6 +124,7 @@ impl Kkt {
         device.set_alarm(&settings.alarm);
         let (analysis, mut statistics) = analyze(device.info(), &structure, settings)?;
         log::info!(target: crate::PHASE, "setting up the factorization");
+        require_host_memory(structure.size() + analysis.elimination.products(&structure) / 4, PLANNING_BYTES)?;
         let condensed = Condensed::new(device, &structure, system, &analysis)?;
         let stats = device.factor_stats(condensed.factor)?;
         statistics.factor = statistics.factor.map(|factor| FactorReport { stats, ..factor });

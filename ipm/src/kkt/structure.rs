@@ -75,6 +75,11 @@ impl Structure {
         self.rows.len()
     }
 
+    /// Its entries, variables and rows together.
+    pub fn size(&self) -> usize {
+        self.rows.items().len() + self.hessian.items().len() + self.n() + self.m()
+    }
+
     /// The Hessian's entries below the diagonal, each with its column.
     pub fn off_diagonal(&self) -> impl Iterator<Item = (usize, &Link)> + Clone {
         self.hessian.pairs().filter(|(column, link)| link.other as usize != *column)

@@ -166,6 +166,7 @@ impl<'a> Member<'a> {
             row_accuracy: RESIDUAL_ACCURACY * measures.primal_norm.min(typical_violation),
             column_accuracy: RESIDUAL_ACCURACY * measures.dual_norm,
             floor_accuracy: FLOOR_ACCURACY * level.max(self.least_barrier()),
+            row_hessians: f64::from(restoration.is_none_or(|it| it.takes_newton_step(self.record.iterations))),
             relaxation,
             corrector: f64::from(self.has_corrector),
         }

@@ -5,6 +5,7 @@ use std::time::Instant;
 use pivotless_backend_api::Device;
 use pivotless_model::Functions;
 
+use super::may_go_on;
 use super::member::{Member, Stage};
 use super::setup::{Setup, Start};
 use super::units::Units;
@@ -42,13 +43,17 @@ impl<'a> Method<'a> {
         began: Instant,
     ) -> Result<Self> {
         device.reset(setups.len())?;
+        may_go_on(functions, settings)?;
         let structure = starts[0].structure(functions);
+        may_go_on(functions, settings)?;
         let units = Units::new(device, functions, setups)?;
         let (bounds, sides) = Bounds::new(device, starts.iter().map(|start| start.sides.iter()))?;
         let work = Workspace::new(device, functions, &structure, bounds, units)?;
         work.seconds.set(began.elapsed().as_secs_f64());
         let kkt = Kkt::new(device, structure, work.system, work.spare(), settings)?;
 
+        // Points are fetched and tested on the host.
+        may_go_on(work.functions.host, settings)?;
         work.load(device, setups, starts, settings)?;
         let merits = work.try_step(device, work.step, &vec![0.0; setups.len()])?;
         device.copy(work.trial.values, work.values)?;

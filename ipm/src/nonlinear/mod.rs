@@ -16,10 +16,11 @@
 //! | `barrier` | the choice of `μ` |
 //! | `regularization`, `direction` | a Newton step with the inertia of a minimum |
 //! | `lbfgs` | what stands in for a Hessian that is not computed |
-//! | `search`, `filter`, `trial` | its length |
+//! | `search`, `filter`, `trial`, `definitions` | its length |
 //! | `restoration` | what happens when no length will do |
 
 mod barrier;
+mod definitions;
 mod direction;
 mod filter;
 mod lbfgs;
@@ -38,7 +39,7 @@ mod workspace;
 
 use std::time::Instant;
 
-use pivotless_backend_api::{Device, DeviceInfo};
+use pivotless_backend_api::{Device, DeviceInfo, require_host_memory};
 use pivotless_model::{Functions, Instance, NonlinearProgram, Order};
 
 use crate::error::unless_stopped;
@@ -47,10 +48,36 @@ pub use lbfgs::Hessian;
 use method::Method;
 use setup::Setup;
 
+/// What the host takes for each summand of a derivative, variable and row, to set a run up. Measured.
+const BYTES_PER_SUMMAND: usize = 24;
+/// So many of those take a noticeable time.
+const LARGE: usize = 5_000_000;
+
+/// Fails with the device's `Stopped` if the alarm rings before the program is differentiated.
 fn functions_of<'a>(program: &'a NonlinearProgram, settings: &Settings) -> Result<Functions<'a>> {
     let is_exact =
         settings.hessian == Hessian::Exact || (settings.hessian == Hessian::Auto && !program.lacks_hessian());
-    Ok(Functions::up_to(program, if is_exact { Order::Second } else { Order::First })?)
+    let order = if is_exact { Order::Second } else { Order::First };
+    if !Functions::prepare(program, order, &settings.alarm)? {
+        return Err(pivotless_backend_api::Error::Stopped.into());
+    }
+    let functions = Functions::up_to(program, order)?;
+    may_go_on(&functions, settings)?;
+    Ok(functions)
+}
+
+fn size(functions: &Functions) -> usize {
+    let summands: usize = [Order::Values, Order::First, Order::Second].map(|it| functions.summands(it)).iter().sum();
+    summands + 4 * (functions.program().variables() + functions.program().rows())
+}
+
+/// Stands between the stages of a set-up. It fails if memory is short, or if the alarm rings and the problem is so
+/// large that even a test of its start would take long.
+fn may_go_on(functions: &Functions, settings: &Settings) -> pivotless_backend_api::Result<()> {
+    if size(functions) > LARGE && settings.alarm.rings() {
+        return Err(pivotless_backend_api::Error::Stopped);
+    }
+    require_host_memory(size(functions), BYTES_PER_SUMMAND)
 }
 
 /// Orders a program's KKT matrix on the host, for later runs to find in the settings' analyses.
@@ -61,7 +88,9 @@ pub fn analyze(
     settings: &Settings,
 ) -> Result<Statistics> {
     let functions = functions_of(program, settings)?;
-    let structure = Setup::new(&functions, instance, settings)?.1.structure(&functions);
+    let mut start = Setup::new(&functions, instance, settings)?.1;
+    may_go_on(&functions, settings)?;
+    let structure = start.structure(&functions);
     crate::kkt::analyze(device, &structure, settings).map(|(_, statistics)| statistics)
 }
 
@@ -82,6 +111,7 @@ pub fn solve(
         instances.iter().map(|instance| Setup::new(&functions, instance, settings)).collect::<Result<_>>()?;
     let Some(mut method) = unless_stopped(Method::new(device, &mut functions, &setups, starts, settings, start))?
     else {
+        may_go_on(&functions, settings)?;
         let answers = setups.iter().map(|setup| setup.unsolved(&functions, settings));
         return Ok(Run { answers: answers.collect(), statistics: Statistics::default() });
     };

@@ -25,6 +25,9 @@ const UNJAMMED: f64 = 1e-2;
 /// `ρ` over the violation, and `ζ` over `√μ`.
 const ELASTICITY: f64 = 1e-4;
 const PROXIMITY: f64 = 1e-3;
+/// Gauss-Newton steps are the surer way to a feasible point, and Newton's the quicker to a minimum of the violation. So
+/// it begins with this many of the first kind.
+const GAUSS_NEWTON_STEPS: usize = 8;
 /// Its first `μ`, and each `z` on entering and on leaving, is at most this.
 const MAX_BARRIER: f64 = 1e3;
 const MAX_MULTIPLIER: f64 = 1e3;
@@ -32,7 +35,8 @@ const MAX_MULTIPLIER: f64 = 1e3;
 pub(super) struct Restoration {
     /// `ρ`
     pub elastic: f64,
-    /// The violation that it must reach.
+    /// The iteration at its start, and the violation that it must reach.
+    began: usize,
     target: f64,
     /// The barrier to return to.
     barrier: Barrier,
@@ -42,6 +46,10 @@ impl Restoration {
     /// `ζ`
     pub fn proximity(barrier: f64) -> f64 {
         PROXIMITY * barrier.sqrt()
+    }
+
+    pub fn takes_newton_step(&self, iteration: usize) -> bool {
+        iteration >= self.began + GAUSS_NEWTON_STEPS
     }
 
     /// Its objective, without the barrier.
@@ -66,6 +74,7 @@ impl Member<'_> {
         let inner = self.barrier.monotone(self.barrier.value.max(self.measures.primal_norm).min(MAX_BARRIER));
         self.restoration = Some(Restoration {
             elastic: self.measures.primal_norm * ELASTICITY,
+            began: self.record.iterations,
             target: self.merit.violation * if self.stalls.is_jammed() { UNJAMMED } else { RESTORED },
             barrier: std::mem::replace(&mut self.barrier, inner),
         });

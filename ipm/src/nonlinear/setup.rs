@@ -42,6 +42,8 @@ pub(super) struct Setup<'a> {
     /// For each variable, the user's value that a scaled 1 stands for.
     pub units: Vec<f64>,
     pub largest_unit: f64,
+    /// How many variables the user wrote. The rest are hidden ones.
+    pub written: usize,
     has_own_units: bool,
     /// The objective's constant, which the method's values leave out.
     offset: f64,
@@ -133,7 +135,19 @@ impl<'a> Setup<'a> {
         let largest_unit = units.iter().copied().fold(1.0, f64::max);
         let (has_objective, offset) = (program.has_objective(), functions.offset());
         Ok((
-            Self { instance, scales, units, largest_unit, has_own_units, offset, has_objective, is_crossed, x, pins },
+            Self {
+                instance,
+                scales,
+                units,
+                largest_unit,
+                written: program.instance.bounds.len(),
+                has_own_units,
+                offset,
+                has_objective,
+                is_crossed,
+                x,
+                pins,
+            },
             Start { values: start, sides, jacobian },
         ))
     }
@@ -143,7 +157,7 @@ impl<'a> Setup<'a> {
     }
 
     pub fn is_boxed(&self) -> bool {
-        self.instance.bounds.iter().all(|(lower, upper)| (upper - lower).is_finite())
+        self.instance.bounds.iter().take(self.written).all(|(lower, upper)| (upper - lower).is_finite())
     }
 
     pub fn objective_scale(&self) -> f64 {
@@ -179,10 +193,12 @@ impl<'a> Setup<'a> {
     }
 
     /// A cold start has `y = 0` and `z = 1`. An absent side's multiplier is not used.
-    pub fn multipliers(&self, start: &Start, settings: &Settings) -> Multipliers {
-        let Some(Duals { y, z }) = &self.instance.duals else {
+    pub fn multipliers(&self, functions: &Functions, start: &Start, settings: &Settings) -> Multipliers {
+        let Some(Duals { y, z }) = self.instance.duals.clone() else {
             return Multipliers { y: vec![0.0; self.scales.len() - 1], z: vec![1.0; 2 * start.values.len()] };
         };
+        let given = Point { x: self.x.clone(), y, z };
+        let Point { y, z, .. } = &*functions.completed(self.instance, &given);
         let mut y: Vec<f64> = y.iter().zip(&self.scales).map(|(y, scale)| y * self.objective_scale() / scale).collect();
         self.pins.iter().for_each(|pin| y[pin.row] = 0.0);
         let nets = z.iter().map(|z| z * self.objective_scale()).chain(y.iter().copied());
@@ -259,7 +275,8 @@ fn first_point(functions: &Functions, instance: &Instance, placement: Placement)
             let offset = nudge * (2.0 * scattered(index + 1) - 0.5);
             units[index] * inside(x + offset, sides, push)
         };
-        let x: Vec<f64> = bounds.iter().enumerate().map(place).collect();
+        let mut x: Vec<f64> = bounds.iter().enumerate().map(place).collect();
+        functions.program().complete(&mut x, &instance.parameters);
         let [values, first] =
             [Order::Values, Order::First].map(|order| functions.evaluate(order, &x, &instance.parameters, &[]));
         let owners = pattern
@@ -281,5 +298,5 @@ fn first_point(functions: &Functions, instance: &Instance, placement: Placement)
         }
     }
     let (row, part) = first_fault.unwrap_or_default();
-    Err(Error::Undefined { row, part })
+    Err(Error::Undefined { row: functions.program().written_row(row), part })
 }

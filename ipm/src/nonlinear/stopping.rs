@@ -163,7 +163,7 @@ impl Member<'_> {
     /// A variable may also drift away without any gain, so the objective must have kept falling on the last of the way.
     fn is_unbounded_at(&self, Candidate { point, assessment }: &Candidate) -> bool {
         let (objective, scale) = (self.setup.scale_objective(assessment.objective), self.setup.objective_scale());
-        let has_diverged = point.x.iter().any(|x| x.abs() > DIVERGED)
+        let has_diverged = point.x[..self.setup.written].iter().any(|x| x.abs() > DIVERGED)
             && objective < 0.0
             && self.near_objective - objective >= STILL_FALLING * objective.abs();
         let is_feasible = assessment.residuals.primal <= self.settings.acceptable();

@@ -74,6 +74,7 @@ impl Workspace<'_> {
             }
         })?;
         self.evaluate_trial(device)?;
+        self.definitions.iter().try_for_each(|definitions| definitions.restore(device, self, lengths))?;
         let ((rows, objective), (row_scales, objective_scale)) =
             (trial.values.split(self.system.m), self.scales.split(self.system.m));
         device.map(rows.len, |k| {

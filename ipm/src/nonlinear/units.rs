@@ -37,7 +37,7 @@ pub(super) fn own_units(instance: &Instance) -> Vec<f64> {
 /// The units on the device.
 #[derive(Clone, Copy)]
 pub(super) struct Units {
-    variables: Vector,
+    pub variables: Vector,
     /// `d_i d_j` for each entry of the Hessian.
     hessian: Vector,
 }

@@ -6,6 +6,7 @@ use std::time::Instant;
 use pivotless_backend_api::{Builder, Device, Expr, Result, Scalar, Vector};
 use pivotless_model::{DeviceFunctions, Functions, Order, Point};
 
+use super::definitions::Definitions;
 use super::direction::StepScalars;
 use super::lbfgs::Lbfgs;
 use super::measure::Measures;
@@ -38,6 +39,8 @@ scalars! {
         row_accuracy,
         column_accuracy,
         floor_accuracy,
+        /// The weight of the rows' Hessians: 1, or 0 for a Gauss-Newton step.
+        row_hessians,
         /// How far a bound may be relaxed, relative to its size.
         relaxation,
         /// The weight of Mehrotra's second-order term: 1 or 0.
@@ -91,7 +94,9 @@ pub(super) struct Workspace<'a> {
     /// The factor of each row and of the objective.
     pub scales: Vector,
     /// `None` where they are all 1.
-    units: Option<Units>,
+    pub units: Option<Units>,
+    /// `None` where no hidden variable needs to be kept exact.
+    pub definitions: Option<Definitions>,
     /// The scaled rows and objective at the point.
     pub values: Vector,
     derivatives: Vector,
@@ -138,6 +143,7 @@ impl<'a> Workspace<'a> {
         let [residual, rhs, weights] = device.vectors(n + 2 * m)?;
         let approximation = || Lbfgs::new(device, &functions.program().nonlinear_variables(), n + m);
         let lbfgs = (!functions.has_hessian()).then(approximation).transpose()?;
+        let definitions = Definitions::new(device, functions.program())?;
         let functions = DeviceFunctions::new(device, functions)?;
         let mut system = System::new(device, structure, bounds.unfixed)?;
         system.low_rank = lbfgs.as_ref().map(|lbfgs| lbfgs.terms);
@@ -148,6 +154,7 @@ impl<'a> Workspace<'a> {
             bounds,
             scales,
             units,
+            definitions,
             values,
             derivatives: device.vector(structure.rows.items().len() + n)?,
             gradient,
@@ -189,7 +196,8 @@ impl<'a> Workspace<'a> {
         device.upload(self.scales, &all(|setup| &setup.scales))?;
         device.upload(self.functions.parameters, &all(|setup| &setup.instance.parameters))?;
         device.upload(self.point.v, &starts.iter().flat_map(|start| &start.values).copied().collect::<Vec<_>>())?;
-        let multipliers = setups.iter().zip(&starts).map(|(setup, start)| setup.multipliers(start, settings));
+        let multipliers =
+            setups.iter().zip(&starts).map(|(setup, start)| setup.multipliers(self.functions.host, start, settings));
         let (y, z): (Vec<_>, Vec<_>) = multipliers.map(|Multipliers { y, z }| (y, z)).unzip();
         device.upload(self.point.y, &y.concat())?;
         device.upload(self.point.z, &z.concat())?;
@@ -278,7 +286,9 @@ impl<'a> Workspace<'a> {
         let (m, values) = (self.system.m, self.system.hessian_values);
         let ((row_weights, objective_weight), (row_scales, objective_scale)) =
             (self.functions.weights.split(m), self.scales.split(m));
-        device.map(m, |k| k.store(row_weights, -k.load(self.point.y) * k.load(row_scales)))?;
+        device.map(m, |k| {
+            k.store(row_weights, -k.scalar(self.controls.row_hessians) * k.load(self.point.y) * k.load(row_scales))
+        })?;
         device.map(1, |k| k.store(objective_weight, k.scalar(self.controls.objective) * k.load(objective_scale)))?;
         self.evaluate(device, Order::Second, values)?;
         self.units.map_or(Ok(()), |units| units.scale_hessian(device, values))?;

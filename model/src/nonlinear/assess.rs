@@ -11,6 +11,9 @@
 //! A small slope at a large `x` fails it, and so does a gap that is small only beside a constant or beside 1. On the way
 //! to a solution at the origin both sums shrink alike, so there the origin itself is tested.
 
+use std::borrow::Cow;
+
+use super::chain_rule::ChainRule;
 use super::{Functions, Instance, Order};
 use crate::optimality::Evaluation;
 use crate::{Assessment, Point, Sense};
@@ -33,22 +36,51 @@ fn room(sense: Sense, dual: f64, value: f64, (lower, upper): (f64, f64)) -> f64 
 }
 
 impl Functions<'_> {
+    /// A point with the values and duals that its hidden variables and rows have in the model as it was written.
+    pub fn completed<'p>(&self, instance: &Instance, point: &'p Point) -> Cow<'p, Point> {
+        if !self.program.has_hidden() {
+            return Cow::Borrowed(point);
+        }
+        let mut point = point.clone();
+        self.program.complete(&mut point.x, &instance.parameters);
+        let [values, first] =
+            [Order::Values, Order::First].map(|order| self.evaluate(order, &point.x, &instance.parameters, &[]));
+        let (entries, gradient) = first.split_at(self.jacobian().items().len());
+        ChainRule::new(self, entries, &values, &point.y).complete_duals(gradient, &mut point.y);
+        Cow::Owned(point)
+    }
+
+    /// Weights for the user's linear rows, followed by those that cancel the hidden variables in their sum.
+    pub fn completed_weights(&self, instance: &Instance, weights: &[f64]) -> Vec<f64> {
+        let (mut weights, zeros) = (weights.to_vec(), vec![0.0; self.program.variables().max(self.program.rows())]);
+        weights.resize(self.program.rows(), 0.0);
+        let entries = self.evaluate(Order::First, &instance.start, &instance.parameters, &[]);
+        ChainRule::new(self, &entries, &zeros, &weights).complete_duals(&zeros, &mut weights);
+        weights
+    }
+
     /// Tests a point.
     pub fn assess(&self, instance: &Instance, point: &Point) -> Assessment {
-        let first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
-        let evaluation = self.evaluation(instance, point, &first);
-        let assessment = evaluation.assess(point);
+        let point = &*self.completed(instance, point);
+        let mut first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
+        let evaluation = self.evaluation(instance, point, &mut first);
+        let written = |assessment: Assessment| Assessment {
+            worst_row: self.program.written_violation(assessment.worst_row),
+            ..assessment
+        };
+        let assessment = written(evaluation.assess(point));
         let residuals = assessment.residuals;
         if residuals.dual <= NOTICEABLE_DUAL.max(residuals.primal).max(residuals.gap) {
             return assessment;
         }
-        Evaluation { gradient_sizes: &self.hessian_terms(instance, point), ..evaluation }.assess(point)
+        written(Evaluation { gradient_sizes: &self.hessian_terms(instance, point), ..evaluation }.assess(point))
     }
 
     /// Tests a point in its own terms. The Hessian is left out of the size if the error is within `accuracy` without it.
     pub fn stationarity(&self, instance: &Instance, point: &Point, accuracy: f64) -> Stationarity {
-        let first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
-        let (at, Point { x, y, .. }) = (self.evaluation(instance, point, &first), point);
+        let point = &*self.completed(instance, point);
+        let mut first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
+        let (at, Point { x, y, .. }) = (self.evaluation(instance, point, &mut first), point);
         let (mut error, mut size) = (0.0, 0.0);
         for (j, sides) in instance.bounds.iter().enumerate().filter(|(_, (lower, upper))| lower < upper) {
             let reduced = at.gradient[0][j] - at.jty[j];
@@ -71,22 +103,25 @@ impl Functions<'_> {
         let terms = |at: &Evaluation, j: usize| point.x[j].abs() * (at.gradient[0][j].abs() + at.jty_sizes[j]);
         let unfixed = || instance.bounds.iter().enumerate().filter(|(_, (lower, upper))| lower < upper);
 
-        let (first, mut origin) = (first_at(&point.x), point.clone());
-        let at = self.evaluation(instance, point, &first);
+        let mut origin = self.completed(instance, point).into_owned();
+        let mut first = first_at(&origin.x);
+        let at = self.evaluation(instance, &origin, &mut first);
         let size: f64 = unfixed().map(|(j, _)| terms(&at, j)).sum();
         for (j, (lower, upper)) in unfixed().filter(|&(j, _)| terms(&at, j) > accuracy * size) {
             origin.x[j] = 0f64.max(lower).min(upper);
         }
 
-        let first = first_at(&origin.x);
-        let at = self.evaluation(instance, &origin, &first);
+        self.program.complete(&mut origin.x, &instance.parameters);
+        let mut first = first_at(&origin.x);
+        let at = self.evaluation(instance, &origin, &mut first);
         for (i, sides) in instance.rows.iter().enumerate() {
             if room(at.sense, origin.y[i], at.row_values[i], sides) > accuracy * at.row_sizes[i] {
                 origin.y[i] = 0.0;
             }
         }
 
-        let at = self.evaluation(instance, &origin, &first);
+        let mut first = first_at(&origin.x);
+        let at = self.evaluation(instance, &origin, &mut first);
         let (mut error, mut size) = (0.0, 0.0);
         for (j, sides) in instance.bounds.iter().enumerate() {
             let reduced = at.gradient[0][j] - at.jty[j];
@@ -100,18 +135,24 @@ impl Functions<'_> {
         (error <= accuracy * size).then_some(origin)
     }
 
-    /// `first` is as [`Order::First`] has it.
-    fn evaluation<'e>(&self, instance: &'e Instance, point: &Point, first: &'e [f64]) -> Evaluation<'e> {
+    /// That of the model as it was written. `first` is as [`Order::First`] has it, and the point is completed.
+    fn evaluation<'e>(&self, instance: &'e Instance, point: &Point, first: &'e mut [f64]) -> Evaluation<'e> {
         let mut values = self.evaluate(Order::Values, &point.x, &instance.parameters, &[]);
         let (objective, (entries, gradient)) =
-            (values.pop().unwrap_or(0.0) + self.offset(), first.split_at(self.jacobian().items().len()));
-        let (mut sizes, mut jty, mut jty_sizes) =
-            (vec![0.0; values.len()], vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
-        for ((row, &column), entry) in self.jacobian().pairs().zip(entries) {
-            sizes[row] += (entry * point.x[column as usize]).abs();
-            jty[column as usize] += entry * point.y[row];
-            jty_sizes[column as usize] += (entry * point.y[row]).abs();
+            (values.pop().unwrap_or(0.0) + self.offset(), first.split_at_mut(self.jacobian().items().len()));
+        let (chain, written) = (ChainRule::new(self, entries, &values, &point.y), self.program.instance.rows.len());
+        let (x_sizes, mut sizes) = (chain.sizes(&point.x), vec![0.0; values.len()]);
+        let (mut jty, mut jty_sizes) = (vec![0.0; gradient.len()], vec![0.0; gradient.len()]);
+        for ((row, &column), entry) in self.jacobian().pairs().zip(&*entries) {
+            sizes[row] += entry.abs() * x_sizes[column as usize];
+            if row < written {
+                jty[column as usize] += entry * point.y[row];
+                jty_sizes[column as usize] += (entry * point.y[row]).abs();
+            }
         }
+        chain.carry_back(gradient);
+        chain.carry_back(&mut jty);
+        chain.carry_back_sizes(&mut jty_sizes);
         Evaluation {
             sense: self.program().sense,
             bounds: &instance.bounds,
@@ -119,7 +160,7 @@ impl Functions<'_> {
             objective,
             row_values: values,
             row_sizes: sizes,
-            gradient: vec![gradient],
+            gradient: vec![&*gradient],
             gradient_sizes: &[],
             jty,
             jty_sizes,

@@ -5,17 +5,22 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use pivotless_backend_api::require_host_memory;
 use rustc_hash::FxHashMap;
 
 use super::expr::{Expr, TAPE};
 use super::graph::Node;
 use super::handles::{Constraints, Handle, Parameters, Variables};
-use super::program::{Block, Group, Kind, NonlinearProgram, OBJECTIVE};
+use super::lifting::{FIRST_HIDDEN, Lifter};
+use super::program::{Block, Group, Kind, NonlinearProgram, OBJECTIVE, has_room};
 use super::shape::{Fault, Sink, Splitter, Term};
 use crate::{Error, Sense};
 
 /// Indices are 32 bits wide, and the KKT system needs some room above them.
 pub(super) const MAX_ITEMS: usize = 1 << 28;
+
+/// A variable's bounds and start, with room for their lists to double.
+const BYTES_PER_VARIABLE: usize = 64;
 
 pub(super) type Shared = Rc<RefCell<State>>;
 
@@ -28,6 +33,8 @@ struct Mistake {
 #[derive(Default)]
 pub(super) struct State {
     pub program: NonlinearProgram,
+    /// The constants of the hidden rows that have one, and of the objective.
+    hidden_constants: Vec<f64>,
     objective_constant: f64,
     sense: Option<Sense>,
     groups: FxHashMap<Vec<Node>, usize>,
@@ -48,7 +55,8 @@ impl State {
                 let len = self.program.blocks.get(block as usize).map_or(0, |block| block.range.len());
                 (Some(block), format!("index {index} is out of range for {{1}}, which has {len} items"))
             }
-            Fault::TooMuchShared => (None, "the rows share expressions so large that a copy for each is past the limit; give those variables and rows of their own".into()),
+            Fault::TooMuchShared => (None, "the terms share expressions so large that a copy for each is past the limit; compute those of parameters alone beforehand, and give those within a select variables and rows of their own".into()),
+            Fault::OutOfMemory => (None, "the host is out of memory".into()),
             Fault::Foreign => (None, "it uses a block of another model".into()),
             Fault::Expired => (None, "it uses an expression that was made within another item's formula".into()),
         };
@@ -92,15 +100,28 @@ impl State {
 struct Row<'a>(&'a mut State, u32);
 
 impl Sink for Row<'_> {
+    fn move_to(&mut self, row: u32) {
+        self.1 = row;
+    }
+
     fn constant(&mut self, value: f64) {
-        *self.0.program.constants.get_mut(self.1 as usize).unwrap_or(&mut self.0.objective_constant) += value;
+        let State { program, hidden_constants, objective_constant, .. } = self.0;
+        match self.1.checked_sub(FIRST_HIDDEN).map(|row| row as usize) {
+            _ if self.1 == OBJECTIVE => *objective_constant += value,
+            None => program.constants[self.1 as usize] += value,
+            Some(row) => {
+                hidden_constants.resize(hidden_constants.len().max(row + 1), 0.0);
+                hidden_constants[row] += value;
+            }
+        }
     }
 
-    fn linear(&mut self, variable: u32, coefficient: f64) {
-        self.0.program.linear.push((self.1, variable, coefficient));
+    fn linear(&mut self, variable: u32, coefficient: f64) -> Result<(), Fault> {
+        let linear = &mut self.0.program.linear;
+        has_room(linear, 1).then(|| linear.push((self.1, variable, coefficient))).ok_or(Fault::OutOfMemory)
     }
 
-    fn term(&mut self, term: &Term) {
+    fn term(&mut self, term: &Term) -> Result<(), Fault> {
         let State { program, groups, last_group, .. } = self.0;
         if program.groups.get(*last_group).is_none_or(|group| group.shape != term.shape) {
             *last_group = groups.get(&term.shape).copied().unwrap_or_else(|| {
@@ -109,7 +130,9 @@ impl Sink for Row<'_> {
                 program.groups.len() - 1
             });
         }
-        program.groups[*last_group].push(self.1, term);
+        let group = &mut program.groups[*last_group];
+        let fits = group.has_room_for(term);
+        fits.then(|| group.push(self.1, &term.variables, &term.parameters, &term.constants)).ok_or(Fault::OutOfMemory)
     }
 }
 
@@ -127,7 +150,7 @@ impl Default for Model {
         static MODELS: AtomicU32 = AtomicU32::new(0);
         TAPE.with_borrow_mut(|tape| tape.models += 1);
         let mut splitter = Splitter::default();
-        splitter.model = MODELS.fetch_add(1, Ordering::Relaxed);
+        splitter.lifter.model = MODELS.fetch_add(1, Ordering::Relaxed);
         Self { state: Shared::default(), splitter }
     }
 }
@@ -139,7 +162,7 @@ impl Drop for Model {
             let tape = &mut *tape.borrow_mut();
             tape.models -= 1;
             if tape.models == 0 {
-                tape.records = Vec::new();
+                (tape.records, tape.is_full) = (Vec::new(), false);
             }
         });
     }
@@ -154,11 +177,14 @@ impl Model {
     /// Adds a block of variables.
     pub fn variables(&mut self, count: usize) -> Variables {
         let start = self.state.borrow().program.variables();
-        let fits = count <= MAX_ITEMS - start;
+        let is_allowed = count <= MAX_ITEMS - start;
+        let fits = is_allowed && require_host_memory(count, BYTES_PER_VARIABLE).is_ok();
         let handle = self.block(Kind::Variables, start..start + if fits { count } else { 0 });
         let state = &mut *self.state.borrow_mut();
-        if !fits {
+        if !is_allowed {
             state.fail_block(handle.block, format!("would take the model past its limit of {MAX_ITEMS} variables"));
+        } else if !fits {
+            state.fail_block(handle.block, "do not fit: the host is out of memory".into());
         }
         handle.range.clone().for_each(|_| state.program.instance.bounds.push(f64::NEG_INFINITY, f64::INFINITY));
         state.program.instance.start.resize(handle.range.end, 0.0);
@@ -196,6 +222,9 @@ impl Model {
             items,
             |item| (0, row(item).into()),
             |state, _| {
+                if state.mistake.is_some() || !has_room(&state.program.constants, 1) {
+                    return Err(Fault::OutOfMemory);
+                }
                 state.program.instance.rows.push(0.0, 0.0);
                 state.program.constants.push(0.0);
                 Ok(state.program.rows() as u32 - 1)
@@ -214,7 +243,7 @@ impl Model {
         items: impl IntoIterator<Item = T>,
         mut term: impl FnMut(T) -> (usize, E),
     ) {
-        let (Handle { block, range, model, .. }, own) = (&rows.0, self.splitter.model);
+        let (Handle { block, range, model, .. }, own) = (&rows.0, self.splitter.lifter.model);
         let formula = |item| {
             let (row, term) = term(item);
             (row, term.into())
@@ -229,8 +258,13 @@ impl Model {
     /// Finishes the model, or reports its first mistake. Users make a `Problem` of it instead.
     #[doc(hidden)]
     pub fn build(self) -> Result<NonlinearProgram, Error> {
-        let mut state = self.state.take();
-        state.check_numbers();
+        self.state.borrow_mut().check_numbers();
+        self.close()
+    }
+
+    /// The same without a look at the sides, which may cross in a program that was reopened.
+    pub(super) fn close(mut self) -> Result<NonlinearProgram, Error> {
+        let state = self.state.take();
         if let Some(Mistake { blocks, text }) = &state.mistake {
             let (before, after) =
                 text.split_once("{1}").map_or((&text[..], None), |(before, after)| (before, Some(after)));
@@ -238,12 +272,58 @@ impl Model {
             return Err(Error(before.replacen("{0}", &state.describe(blocks[0]), 1) + &after));
         }
         let mut program = state.program;
-        let last = program.rows() as u32;
-        let rows = program.groups.iter_mut().flat_map(|group| &mut group.rows);
-        rows.chain(program.linear.iter_mut().map(|(row, ..)| row)).for_each(|row| *row = last.min(*row));
+        let (n, m) = (program.variables() as u32, program.rows() as u32);
+        program.hidden = std::mem::take(&mut self.splitter.lifter.hidden);
+        let (objective, close) = (program.rows() as u32, |index: u32, first: u32| moved(index, FIRST_HIDDEN, first));
+        program.renumber(|index| close(index, n), |row| if row == OBJECTIVE { objective } else { close(row, m) });
+        program.constants.extend(state.hidden_constants);
+        program.constants.resize(objective as usize, 0.0);
         program.constants.push(state.objective_constant);
         program.sense = state.sense.unwrap_or_default();
+        if program.has_hidden() {
+            program.order_hidden();
+        }
         Ok(program)
+    }
+
+    /// Takes a finished program up again, to [`restate`](Self::restate) some of its terms.
+    pub(super) fn reopen(mut program: NonlinearProgram) -> Self {
+        let (mut model, objective) = (Self::new(), program.rows() as u32);
+        model.splitter.lifter.hidden = std::mem::take(&mut program.hidden);
+        let (n, m) = (program.variables() as u32, program.rows() as u32);
+        let row = |row: u32| if row == objective { OBJECTIVE } else { moved(row, m, FIRST_HIDDEN) };
+        program.renumber(|index| moved(index, n, FIRST_HIDDEN), row);
+        program.derivatives = Default::default();
+        model.state.replace(State {
+            objective_constant: program.constants.pop().unwrap_or(0.0),
+            hidden_constants: program.constants.split_off(m as usize),
+            sense: Some(program.sense),
+            groups: program.groups.iter().map(|group| group.shape.clone()).zip(0..).collect(),
+            program,
+            ..State::default()
+        });
+        model
+    }
+
+    /// Adds a term that may define hidden variables to a row, as the open model numbers it.
+    pub(super) fn restate(&mut self, row: u32, formula: impl FnOnce(&mut Lifter) -> Expr) {
+        let kept = TAPE.with_borrow(|tape| tape.records.len());
+        let expression = formula(&mut self.splitter.lifter);
+        self.add(expression, Ok(row), kept).unwrap_or_else(|fault| self.state.borrow_mut().fail_item(None, 0, fault));
+    }
+
+    /// Splits an expression into a row, and trims the tape back to its length before the expression was made.
+    fn add(&mut self, expression: Expr, row: Result<u32, Fault>, kept: usize) -> Result<(), Fault> {
+        let state = &mut *self.state.borrow_mut();
+        TAPE.with_borrow_mut(|tape| {
+            let added = match state.mistake {
+                None => row.and_then(|row| self.splitter.split(tape, expression.0, &mut Row(state, row))),
+                Some(_) => Ok(()),
+            };
+            tape.records.truncate(kept);
+            tape.is_full = false;
+            added
+        })
     }
 
     fn block(&self, kind: Kind, range: Range<usize>) -> Handle {
@@ -254,7 +334,7 @@ impl Model {
             Kind::Constraints => 'c',
         };
         blocks.push(Block { kind, name: format!("{letter}{}", blocks.len()), range: range.clone() });
-        Handle { state: self.state.clone(), model: self.splitter.model, block: blocks.len() as u32 - 1, range }
+        Handle { state: self.state.clone(), model: self.splitter.lifter.model, block: blocks.len() as u32 - 1, range }
     }
 
     fn objective<T, E: Into<Expr>>(
@@ -281,13 +361,14 @@ impl Model {
         for (number, item) in items.into_iter().enumerate() {
             let kept = TAPE.with_borrow(|tape| tape.records.len());
             let (index, expression) = formula(item);
-            let state = &mut *self.state.borrow_mut();
-            TAPE.with_borrow_mut(|tape| {
-                let added =
-                    locate(state, index).and_then(|row| self.splitter.split(tape, expression.0, &mut Row(state, row)));
-                added.unwrap_or_else(|fault| state.fail_item(block, number, fault));
-                tape.records.truncate(kept);
-            });
+            let row = locate(&mut self.state.borrow_mut(), index);
+            self.add(expression, row, kept)
+                .unwrap_or_else(|fault| self.state.borrow_mut().fail_item(block, number, fault));
         }
     }
+}
+
+/// The number of a variable or row, if the hidden ones move from one first number to another.
+pub(super) fn moved(index: u32, from: u32, to: u32) -> u32 {
+    if index >= from { index - from + to } else { index }
 }

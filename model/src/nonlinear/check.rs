@@ -37,9 +37,16 @@ impl fmt::Display for Mismatch {
 impl Functions<'_> {
     /// The wrong first derivatives at a point or, if there are none, the wrong second ones. It gives at most 100.
     pub fn check(&self, x: &[f64], parameters: &[f64]) -> Vec<Mismatch> {
-        let checker = Checker { functions: self, x, parameters };
-        let found = checker.first();
-        if found.is_empty() && !self.program().lacks_hessian() { checker.second() } else { found }
+        let mut whole = x.to_vec();
+        self.program.complete(&mut whole, parameters);
+        let checker = Checker { functions: self, x: &whole, parameters };
+        let mut found = checker.first();
+        if found.is_empty() && !self.program.lacks_hessian() {
+            found = checker.second();
+        }
+        let rows = self.program.instance.rows.len();
+        found.retain(|it| it.variable.max(it.second.unwrap_or(0)) < x.len() && it.row.is_none_or(|row| row < rows));
+        found
     }
 }
 

@@ -13,8 +13,30 @@ use super::Order;
 use super::graph::{Graph, Node};
 use crate::Error;
 
-/// The most edges in one term. A dense Hessian of 7,000 variables has that many.
-const MAX_EDGES: usize = 25_000_000;
+/// The most edges in all shapes together. A dense Hessian of 7,000 variables has that many.
+pub(super) const MAX_EDGES: usize = 25_000_000;
+
+/// No more second derivatives than this can a shape have. It takes one pass, and so can refuse before the work.
+pub(super) fn most_second_derivatives(shape: &[Node], variables: usize) -> usize {
+    let (mut widths, mut pairs) = (Vec::<usize>::with_capacity(shape.len()), 0usize);
+    let triangle = |width: usize| width * (width + 1) / 2;
+    for &node in shape {
+        let of = |operand: u32| widths[operand as usize];
+        let (width, joined) = match node {
+            Node::Variable(_) => (1, 0),
+            Node::Unary(Unary::Neg | Unary::Abs, a) => (of(a), 0),
+            Node::Unary(_, a) => (of(a), triangle(of(a))),
+            Node::Binary(Binary::Mul, a, b) if a == b => (of(a), triangle(of(a))),
+            Node::Binary(Binary::Mul, a, b) => (of(a) + of(b), of(a) * of(b)),
+            Node::Binary(Binary::Div, a, b) => (of(a) + of(b), of(a) * of(b) + triangle(of(b))),
+            Node::Binary(Binary::Pow | Binary::Atan2, a, b) => (of(a) + of(b), triangle(of(a) + of(b))),
+            _ => (node.operands().map(of).sum(), 0),
+        };
+        widths.push(width.min(variables));
+        pairs = pairs.saturating_add(joined);
+    }
+    pairs.min(triangle(variables))
+}
 
 /// The derivatives that are not zero, by variable slot.
 pub(super) struct Derivatives {
@@ -23,13 +45,14 @@ pub(super) struct Derivatives {
 }
 
 /// The graph must begin with its `variables` variables, in the order of their slots. Below [`Order::Second`] it makes no
-/// edges, and so no Hessian.
+/// edges, and so no Hessian. It gives `None` if `must_stop` says so, given the number of nodes.
 pub(super) fn differentiate(
     graph: &RefCell<Graph>,
     variables: usize,
     root: u32,
     order: Order,
-) -> Result<Derivatives, Error> {
+    must_stop: &dyn Fn(usize) -> bool,
+) -> Result<Option<Derivatives>, Error> {
     let nodes = graph.borrow().nodes.clone();
     let mut active: Vec<bool> = Vec::with_capacity(nodes.len());
     for node in &nodes {
@@ -45,6 +68,9 @@ pub(super) fn differentiate(
             local.second.retain(|_| order == Order::Second);
             sweep.push(node, local);
         }
+        if must_stop(graph.borrow().nodes.len()) {
+            return Ok(None);
+        }
         if sweep.count > MAX_EDGES {
             return Err(Error(format!(
                 "a term of {variables} variables has more than {MAX_EDGES} second derivatives; name its inner sums with variables"
@@ -55,10 +81,10 @@ pub(super) fn differentiate(
     let second = (0..)
         .zip(&sweep.edges[..variables])
         .flat_map(|(a, edges)| edges.iter().map(move |(&b, value)| ([a, b], value)));
-    Ok(Derivatives {
+    Ok(Some(Derivatives {
         first: first.map(|(slot, value)| (slot, value.node)).collect(),
         second: second.filter(|(_, value)| !value.is_zero()).map(|(slots, value)| (slots, value.node)).collect(),
-    })
+    }))
 }
 
 struct Sweep<'g> {

@@ -10,6 +10,9 @@ use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
 use pivotless_backend_api::{Binary, Unary};
 
+use super::lifting::Extent;
+use super::program::has_room;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Operand {
     Constant(f64),
@@ -27,6 +30,8 @@ pub(super) enum Operand {
         block: u32,
         index: usize,
     },
+    /// What the tape had no room for, to be reported in the same way.
+    OutOfMemory,
     /// A place on the tape, valid while the record there has this serial number.
     Record {
         place: u32,
@@ -46,6 +51,10 @@ pub(super) struct Record {
     pub serial: u64,
     /// The last walk that visited it, and what that walk made of it.
     pub visit: (u64, u32),
+    pub extent: Extent,
+    /// How many operations use it, and how many terms and rows have copied it.
+    pub uses: u8,
+    pub copies: u8,
 }
 
 pub(super) struct Tape {
@@ -54,10 +63,25 @@ pub(super) struct Tape {
     pub clock: u64,
     /// The models alive on this thread. The tape is emptied with the last.
     pub models: usize,
+    /// Whether it has run out of memory, and has not been trimmed since.
+    pub is_full: bool,
+}
+
+impl Tape {
+    pub fn push(&mut self, operation: Operation) -> Operand {
+        self.is_full = self.is_full || !has_room(&self.records, 1);
+        if self.is_full {
+            return Operand::OutOfMemory;
+        }
+        self.clock += 1;
+        let extent = self.measure(operation);
+        self.records.push(Record { operation, serial: self.clock, visit: (0, 0), extent, uses: 0, copies: 0 });
+        Operand::Record { place: self.records.len() as u32 - 1, serial: self.clock }
+    }
 }
 
 thread_local! {
-    pub(super) static TAPE: RefCell<Tape> = const { RefCell::new(Tape { records: Vec::new(), clock: 0, models: 0 }) };
+    pub(super) static TAPE: RefCell<Tape> = const { RefCell::new(Tape { records: Vec::new(), clock: 0, models: 0, is_full: false }) };
 }
 
 /// A function of a model's variables. Operators and the usual functions make new ones, and accept plain numbers.
@@ -95,21 +119,20 @@ impl Expr {
     }
 
     fn record(operation: Operation) -> Self {
-        TAPE.with_borrow_mut(|tape| {
-            tape.clock += 1;
-            tape.records.push(Record { operation, serial: tape.clock, visit: (0, 0) });
-            Self::new(Operand::Record { place: tape.records.len() as u32 - 1, serial: tape.clock })
-        })
+        Self::new(TAPE.with_borrow_mut(|tape| {
+            tape.count_uses(operation);
+            tape.push(operation)
+        }))
     }
 
-    fn unary(self, operation: Unary) -> Self {
+    pub(super) fn unary(self, operation: Unary) -> Self {
         match self.0 {
             Operand::Constant(value) => operation.apply(value).into(),
             operand => Self::record(Operation::Unary(operation, operand)),
         }
     }
 
-    fn binary(self, operation: Binary, other: impl Into<Self>) -> Self {
+    pub(super) fn binary(self, operation: Binary, other: impl Into<Self>) -> Self {
         match (self.0, other.into().0) {
             (Operand::Constant(a), Operand::Constant(b)) => operation.apply(a, b).into(),
             (a, b) => Self::record(Operation::Binary(operation, a, b)),
@@ -156,6 +179,12 @@ impl Expr {
         self.ln() * std::f64::consts::LOG10_E
     }
 
+    /// `ln(1 + self)`, which stays exact near 0.
+    pub fn ln_1p(self) -> Self {
+        // With u = 1 + self, sinh(ln u / 2) = (u − 1) / 2√u.
+        2.0 * (self / (2.0 * (1.0 + self).sqrt())).asinh()
+    }
+
     /// An integer power.
     pub fn powi(self, exponent: i32) -> Self {
         match exponent {
@@ -184,12 +213,12 @@ impl Expr {
         self.binary(Binary::Atan2, x)
     }
 
-    /// The lesser of two. It is differentiated piecewise.
+    /// The lesser of two.
     pub fn min(self, other: impl Into<Self>) -> Self {
         self.binary(Binary::Min, other)
     }
 
-    /// The greater of two. It is differentiated piecewise.
+    /// The greater of two.
     pub fn max(self, other: impl Into<Self>) -> Self {
         self.binary(Binary::Max, other)
     }

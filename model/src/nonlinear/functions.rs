@@ -6,6 +6,7 @@ use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use pivotless_backend_api::Alarm;
 use pivotless_sparse_ldl::Lists;
 
 use super::assembly::Assembly;
@@ -76,6 +77,19 @@ impl<'a> Functions<'a> {
             return Err(Error("the model has more than 2147483647 derivatives".into()));
         }
         Ok(Self { program, templates, has_kernels, layouts, assemblies: Default::default(), offset: 0.0, has_hessian })
+    }
+
+    /// Differentiates a program for later calls to find. Returns whether that was done before the alarm rang.
+    pub fn prepare(program: &NonlinearProgram, highest: Order, alarm: &Alarm) -> Result<bool, Error> {
+        program.derivatives.unless_stopped(&program.groups, highest, alarm).map(|templates| templates.is_some())
+    }
+
+    /// How many numbers are summed into the results of an order.
+    pub fn summands(&self, order: Order) -> usize {
+        let groups = self.program.groups.iter().zip(self.templates);
+        let entries = groups.map(|(group, template)| group.items() * template.outputs[order as usize].entries.len());
+        let fixed = [self.program.constants.len(), self.program.linear.len(), 0][order as usize];
+        fixed + entries.sum::<usize>() + self.layouts[order as usize].external
     }
 
     /// Leaves the objective's constant out of its values, where it would round away their last digits. A test of a

@@ -3,11 +3,14 @@
 //! A [`Model`] traces every item of a block and splits it into terms. Linear terms go into a sparse matrix. Other
 //! terms of one shape form a group, with their variables and constants as data. [`Functions`] differentiates each
 //! group's shape, and evaluates on the host or, as [`DeviceFunctions`], through kernels.
+//!
+//! Long and shared expressions, and convex kinks, get variables and rows that are hidden from the user.
 
 mod assembly;
 mod assess;
 mod builder;
 mod callbacks;
+mod chain_rule;
 mod check;
 mod device;
 mod differentiate;
@@ -15,10 +18,14 @@ mod expr;
 mod functions;
 mod graph;
 mod handles;
+mod hidden;
+mod kinks;
+mod lifting;
 mod program;
 mod quadratic;
 mod shape;
 mod template;
+mod terms;
 
 pub use assess::Stationarity;
 pub use builder::Model;

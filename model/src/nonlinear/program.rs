@@ -2,14 +2,24 @@
 
 use std::ops::Range;
 
+use pivotless_backend_api::require_host_memory;
+
 use super::callbacks::External;
 use super::graph::Node;
+use super::hidden::Hidden;
 use super::shape::Term;
 use super::template::Derivatives;
 use crate::{Sense, Sides};
 
 /// Stands for the objective among the rows, until their number is known.
 pub(super) const OBJECTIVE: u32 = u32::MAX;
+
+/// Whether a list can take more items. Before it grows, the host must have room for that and for the lists beside it.
+pub(super) fn has_room<T>(list: &Vec<T>, more: usize) -> bool {
+    const HEADROOM: usize = 4;
+    let len = list.len() + more;
+    len <= list.capacity() || require_host_memory(len, HEADROOM * size_of::<T>()).is_ok()
+}
 
 /// Terms of one shape. The lists hold each item's data in turn.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,11 +37,18 @@ impl Group {
         Self { shape, rows: Vec::new(), variables: Vec::new(), parameters: Vec::new(), constants: Vec::new() }
     }
 
-    pub fn push(&mut self, row: u32, term: &Term) {
+    pub fn push(&mut self, row: u32, variables: &[u32], parameters: &[u32], constants: &[f64]) {
         self.rows.push(row);
-        self.variables.extend(&term.variables);
-        self.parameters.extend(&term.parameters);
-        self.constants.extend(&term.constants);
+        self.variables.extend(variables);
+        self.parameters.extend(parameters);
+        self.constants.extend(constants);
+    }
+
+    pub fn has_room_for(&self, term: &Term) -> bool {
+        has_room(&self.rows, 1)
+            && has_room(&self.variables, term.variables.len())
+            && has_room(&self.parameters, term.parameters.len())
+            && has_room(&self.constants, term.constants.len())
     }
 
     pub fn items(&self) -> usize {
@@ -99,7 +116,7 @@ pub struct Duals {
 pub struct NonlinearProgram {
     /// Whether to minimize or maximize.
     pub sense: Sense,
-    /// Its numbers.
+    /// The numbers of the variables and rows that the user wrote. [`whole`](Self::whole) adds those of the hidden ones.
     pub instance: Instance,
     /// The constant of each row.
     pub(super) constants: Vec<f64>,
@@ -108,19 +125,29 @@ pub struct NonlinearProgram {
     pub(super) groups: Vec<Group>,
     pub(super) derivatives: Derivatives,
     pub(super) blocks: Vec<Block>,
+    pub(super) hidden: Hidden,
     /// Functions that the user evaluates, which add to the rows.
     pub(super) external: Option<External>,
 }
 
 impl NonlinearProgram {
-    /// The number of variables.
+    /// The number of variables, with the hidden ones.
     pub fn variables(&self) -> usize {
-        self.instance.bounds.len()
+        self.instance.bounds.len() + self.hidden.variables()
     }
 
-    /// The number of rows, without the objective.
+    /// The number of rows, with the hidden ones and without the objective.
     pub fn rows(&self) -> usize {
-        self.instance.rows.len()
+        self.instance.rows.len() + self.hidden.rows()
+    }
+
+    /// Gives other numbers to the variables and rows of all terms.
+    pub(super) fn renumber(&mut self, variable: impl Fn(u32) -> u32, row: impl Fn(u32) -> u32) {
+        self.linear.iter_mut().for_each(|term| (term.0, term.1) = (row(term.0), variable(term.1)));
+        for group in &mut self.groups {
+            group.rows.iter_mut().for_each(|index| *index = row(*index));
+            group.variables.iter_mut().for_each(|index| *index = variable(*index));
+        }
     }
 
     /// The number of different shapes among its nonlinear terms.

@@ -1,6 +1,6 @@
 //! From a nonlinear program that is really a quadratic one, and back.
 
-use pivotless_backend_api::{Binary, Unary};
+use pivotless_backend_api::{Binary, Unary, require_host_memory};
 use pivotless_sparse_ldl::Lists;
 
 use super::graph::Node;
@@ -26,16 +26,24 @@ fn degree(shape: &[Node]) -> u8 {
 }
 
 impl NonlinearProgram {
-    /// The same program as matrices, if its rows are linear and its objective is at most quadratic.
-    pub fn to_quadratic(&self, instance: &Instance) -> Result<Option<QuadraticProgram>, Error> {
-        let (n, m) = (self.variables(), self.rows());
+    /// Whether its rows are linear and its objective is at most quadratic.
+    pub fn is_quadratic(&self) -> bool {
         let fits = |group: &super::program::Group| {
-            degree(&group.shape) <= if group.rows.iter().all(|&row| row as usize == m) { 2 } else { 1 }
+            degree(&group.shape) <= if group.rows.iter().all(|&row| row as usize == self.rows()) { 2 } else { 1 }
         };
-        if self.external.is_some() || !self.groups.iter().all(fits) {
+        self.external.is_none() && self.groups.iter().all(fits)
+    }
+
+    /// The same program as matrices, if it is such a one. The instance is a [whole](Self::whole) one.
+    pub fn to_quadratic(&self, instance: &Instance) -> Result<Option<QuadraticProgram>, Error> {
+        /// What the host takes for each summand, variable and row. Measured.
+        const BYTES: usize = 64;
+        let (n, m) = (self.variables(), self.rows());
+        if !self.is_quadratic() {
             return Ok(None);
         }
         let (functions, origin, weights) = (Functions::new(self)?, vec![0.0; n], vec![1.0; m + 1]);
+        require_host_memory(functions.summands(Order::First) + functions.summands(Order::Second) + n + m, BYTES)?;
         let evaluate = |order| functions.evaluate(order, &origin, &instance.parameters, &weights);
         let [constants, mut entries, second] = [Order::Values, Order::First, Order::Second].map(evaluate);
         let cost = entries.split_off(functions.jacobian().items().len());

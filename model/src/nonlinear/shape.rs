@@ -4,16 +4,17 @@ use pivotless_backend_api::{Binary, Unary};
 
 use super::expr::{Operand, Operation, Record, Tape};
 use super::graph::Node;
+use super::lifting::{Definition, FIRST_HIDDEN, Lifter, Place, WIDE};
 
 /// A term with more variables than this gets no kernel, and a sum with more is split.
 pub(super) const MAX_KERNEL_VARIABLES: usize = 16;
 
 /// The most terms that stay together. Longer sums, such as a bus's balance, would each be a shape of their own.
 const MAX_JOINED: usize = 4;
-/// How many times larger than their expression its terms may be together.
-const MAX_GROWTH: usize = 16;
-/// The operations that all terms may have beyond those that were written, since rows copy what they share.
+/// The operations that all terms together may have: this many, and this many for each that was written. Only what cannot
+/// be lifted is ever copied so often.
 const MAX_COPIES: u64 = 20_000_000;
+const MAX_GROWTH: u64 = 64;
 
 /// Why an item cannot be part of a model.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,6 +24,7 @@ pub(super) enum Fault {
     Foreign,
     Expired,
     TooMuchShared,
+    OutOfMemory,
 }
 
 /// One nonlinear term. Its shape names variables, parameters and constants by their place in the three lists.
@@ -36,21 +38,29 @@ pub(super) struct Term {
 
 /// Receives the parts of an expression.
 pub(super) trait Sink {
+    /// Later parts belong to this row.
+    fn move_to(&mut self, row: u32);
     fn constant(&mut self, value: f64);
-    fn linear(&mut self, variable: u32, coefficient: f64);
-    fn term(&mut self, term: &Term);
+    fn linear(&mut self, variable: u32, coefficient: f64) -> Result<(), Fault>;
+    fn term(&mut self, term: &Term) -> Result<(), Fault>;
 }
 
 /// Walks without recursion, so that no depth overflows the stack. Its lists are kept between items.
 #[derive(Default)]
 pub(super) struct Splitter {
-    pub model: u32,
+    pub lifter: Lifter,
     pending: Vec<(Operand, f64)>,
     nonlinear: Vec<(Operand, f64)>,
     stack: Vec<usize>,
+    /// How many records on that stack are a `select`.
+    branches: usize,
     term: Term,
-    /// For each variable, the last walk that met it and its node there.
-    seen: Vec<(u64, u32)>,
+    /// The records of that term, each after its own operands.
+    records: Vec<usize>,
+    /// For each of the user's variables and each hidden one, the last walk that met it and its node there.
+    seen: [Vec<(u64, u32)>; 2],
+    /// The number of the walk that makes the present term.
+    walk: u64,
     /// The operations that have gone into terms, and the tape's clock when the first did.
     visits: u64,
     began: Option<u64>,
@@ -65,30 +75,38 @@ fn record(tape: &mut Tape, place: u32, serial: u64) -> Result<&mut Record, Fault
 }
 
 impl Splitter {
+    /// Splits an expression, and then the hidden rows that it gave rise to.
     pub fn split(&mut self, tape: &mut Tape, root: Operand, sink: &mut impl Sink) -> Result<(), Fault> {
         let written = tape.clock - *self.began.get_or_insert(tape.clock - tape.records.len() as u64);
-        if self.visits > MAX_COPIES + 2 * MAX_GROWTH as u64 * written {
-            return Err(Fault::TooMuchShared);
+        let limit = MAX_COPIES + MAX_GROWTH * written;
+        self.split_row(tape, root, limit, sink)?;
+        while let Some(Definition { row, variable, expression }) = self.lifter.next_definition() {
+            sink.move_to(row);
+            sink.linear(variable, -1.0)?;
+            self.split_row(tape, expression, limit, sink)?;
         }
+        Ok(())
+    }
+
+    fn split_row(&mut self, tape: &mut Tape, root: Operand, limit: u64, sink: &mut impl Sink) -> Result<(), Fault> {
+        let check = |visits: u64| if visits > limit { Err(Fault::TooMuchShared) } else { Ok(()) };
         self.gather_terms(tape, root, sink)?;
         let terms = std::mem::take(&mut self.nonlinear);
         // Terms that stay together share their common subexpressions.
         if terms.len() > 1 && terms.len() <= MAX_JOINED && self.extract(tape, &terms)? <= MAX_KERNEL_VARIABLES {
-            sink.term(&self.term);
+            sink.term(&self.term)?;
         } else {
-            // Each term gets its own copy of what it shares. Once those outgrow the expression, the rest stay together.
-            let (mut rest, mut copies) = (&terms[..], 0);
-            while !rest.is_empty() {
-                let part;
-                (part, rest) =
-                    rest.split_at(if copies > MAX_GROWTH * (tape.records.len() + 1000) { rest.len() } else { 1 });
-                self.extract(tape, part)?;
-                copies += self.term.shape.len();
-                sink.term(&self.term);
+            for term in terms.chunks(1) {
+                if self.extract(tape, term)? > WIDE {
+                    self.lifter.narrow(tape, &self.records);
+                    self.extract(tape, term)?;
+                }
+                sink.term(&self.term)?;
+                check(self.visits)?;
             }
         }
         self.nonlinear = terms;
-        Ok(())
+        check(self.visits)
     }
 
     /// Opens sums and constant multiples. A sum that is met twice is opened once, so shared ones cannot multiply.
@@ -106,16 +124,18 @@ impl Splitter {
                     sink.constant(finite(weight * value)?);
                     continue;
                 }
-                Operand::Variable { model, index } if model == self.model => {
-                    sink.linear(index, finite(weight)?);
+                Operand::Variable { model, index } if model == self.lifter.model => {
+                    sink.linear(index, finite(weight)?)?;
                     continue;
                 }
-                Operand::Record { place, serial } => {
-                    Some(record(tape, place, serial)?).filter(|found| found.visit.0 != walk)
+                Operand::Record { place, serial } if record(tape, place, serial)?.visit.0 != walk => {
+                    self.lifter.meet(tape, place as usize, Place::Open);
+                    tape.records[place as usize].visit.0 = walk;
+                    Some(tape.records[place as usize].operation)
                 }
                 _ => None,
             };
-            match found.map(|found| (found.visit.0 = walk, found.operation).1) {
+            match found {
                 Some(Operation::Binary(Binary::Add, a, b)) => self.pending.extend([(b, weight), (a, weight)]),
                 Some(Operation::Binary(Binary::Sub, a, b)) => self.pending.extend([(b, -weight), (a, weight)]),
                 Some(Operation::Unary(Unary::Neg, a)) => self.pending.push((a, -weight)),
@@ -135,6 +155,8 @@ impl Splitter {
     /// Makes the weighted sum of some operands the present term. Returns its number of variables.
     fn extract(&mut self, tape: &mut Tape, parts: &[(Operand, f64)]) -> Result<usize, Fault> {
         tape.clock += 1;
+        self.walk = tape.clock;
+        self.records.clear();
         let Term { shape, variables, parameters, constants } = &mut self.term;
         shape.clear();
         variables.clear();
@@ -152,7 +174,7 @@ impl Splitter {
 
     /// Adds the records below an operand to the shape, each after its own operands.
     fn visit(&mut self, tape: &mut Tape, root: Operand) -> Result<(), Fault> {
-        let walk = tape.clock;
+        let walk = self.walk;
         let unvisited = |tape: &mut Tape, operand: Operand| match operand {
             Operand::Record { place, serial } => {
                 Ok((record(tape, place, serial)?.visit.0 != walk).then_some(place as usize))
@@ -160,7 +182,8 @@ impl Splitter {
             _ => Ok(None),
         };
         self.stack.clear();
-        self.stack.extend(unvisited(tape, root)?);
+        self.branches = 0;
+        unvisited(tape, root)?.into_iter().for_each(|place| self.enter(tape, place));
         'records: while let Some(&place) = self.stack.last() {
             let operation = tape.records[place].operation;
             let operands: &[Operand] = match operation {
@@ -170,7 +193,7 @@ impl Splitter {
             };
             for &operand in operands {
                 if let Some(below) = unvisited(tape, operand)? {
-                    self.stack.push(below);
+                    self.enter(tape, below);
                     continue 'records;
                 }
             }
@@ -182,31 +205,40 @@ impl Splitter {
                 }
             };
             tape.records[place].visit = (walk, self.push(node));
-            self.stack.pop();
+            self.records.extend(self.stack.pop());
+            self.branches -= usize::from(matches!(node, Node::Select(..)));
             self.visits += 1;
         }
         Ok(())
+    }
+
+    fn enter(&mut self, tape: &mut Tape, place: usize) {
+        self.lifter.meet(tape, place, if self.branches > 0 { Place::InBranch } else { Place::Open });
+        self.branches += usize::from(matches!(tape.records[place].operation, Operation::Select(..)));
+        self.stack.push(place);
     }
 
     /// The node of a leaf, or of a record that was visited.
     fn node(&mut self, tape: &Tape, operand: Operand) -> Result<u32, Fault> {
         let node = match operand {
             Operand::Record { place, .. } => return Ok(tape.records[place as usize].visit.1),
+            Operand::OutOfMemory => return Err(Fault::OutOfMemory),
             Operand::Outside { block, index } => return Err(Fault::Outside { block, index }),
-            Operand::Variable { model, .. } | Operand::Parameter { model, .. } if model != self.model => {
+            Operand::Variable { model, .. } | Operand::Parameter { model, .. } if model != self.lifter.model => {
                 return Err(Fault::Foreign);
             }
             Operand::Constant(value) => Node::Constant(append(&mut self.term.constants, finite(value)?)),
             Operand::Parameter { index, .. } => Node::Parameter(append(&mut self.term.parameters, index)),
             Operand::Variable { index, .. } => {
-                if self.seen.len() <= index as usize {
-                    self.seen.resize(index as usize + 1, (0, 0));
+                let (list, at) = (usize::from(index >= FIRST_HIDDEN), (index % FIRST_HIDDEN) as usize);
+                if self.seen[list].len() <= at {
+                    self.seen[list].resize(at + 1, (0, 0));
                 }
-                if self.seen[index as usize].0 != tape.clock {
+                if self.seen[list][at].0 != self.walk {
                     let node = Node::Variable(append(&mut self.term.variables, index));
-                    self.seen[index as usize] = (tape.clock, self.push(node));
+                    self.seen[list][at] = (self.walk, self.push(node));
                 }
-                return Ok(self.seen[index as usize].1);
+                return Ok(self.seen[list][at].1);
             }
         };
         Ok(self.push(node))

@@ -3,10 +3,10 @@
 use std::cell::RefCell;
 use std::sync::{Arc, OnceLock};
 
-use pivotless_backend_api::Binary;
+use pivotless_backend_api::{Alarm, Binary, require_host_memory};
 
 use super::Order;
-use super::differentiate::differentiate;
+use super::differentiate::{MAX_EDGES, differentiate, most_second_derivatives};
 use super::graph::{Graph, Node};
 use super::program::Group;
 use crate::Error;
@@ -31,12 +31,38 @@ pub(super) struct Template {
 /// A program's templates, which are made when they are first needed and then serve all its solves. There are those
 /// without second derivatives, and those with them.
 #[derive(Clone, Default)]
-pub(super) struct Derivatives([OnceLock<Result<Arc<[Template]>, Error>>; 2]);
+pub(super) struct Derivatives([OnceLock<Arc<[Template]>>; 2]);
 
 impl Derivatives {
     pub fn of(&self, groups: &[Group], order: Order) -> Result<&[Template], Error> {
-        let make = || groups.iter().map(|group| Template::new(group, order)).collect();
-        self.0[usize::from(order == Order::Second)].get_or_init(make).as_deref().map_err(Error::clone)
+        self.unless_stopped(groups, order, &Alarm::default()).map(Option::unwrap_or_default)
+    }
+
+    /// Gives `None` if the alarm rings first. Work that is over in a moment does not listen.
+    pub fn unless_stopped(&self, groups: &[Group], order: Order, alarm: &Alarm) -> Result<Option<&[Template]>, Error> {
+        /// The nodes that are made in a moment, and the bytes of one node or edge. Measured.
+        const FEW_NODES: usize = 100_000;
+        const BYTES_PER_EDGE: usize = 200;
+        let known = &self.0[usize::from(order == Order::Second)];
+        if let Some(templates) = known.get() {
+            return Ok(Some(templates));
+        }
+        let most = |group: &Group| most_second_derivatives(&group.shape, group.variables.len() / group.items());
+        let edges = if order == Order::Second { groups.iter().map(most).sum() } else { 0 };
+        if edges > MAX_EDGES {
+            return Err(Error(format!(
+                "the model's shapes have up to {edges} second derivatives, past the limit of {MAX_EDGES}; name inner sums with variables, or set the Hessian to lbfgs"
+            )));
+        }
+        require_host_memory(edges + groups.iter().map(|group| group.shape.len()).sum::<usize>(), BYTES_PER_EDGE)?;
+        let (mut templates, mut nodes) = (Vec::new(), 0);
+        for group in groups {
+            let must_stop = |made: usize| nodes + made > FEW_NODES && alarm.rings();
+            let Some(template) = Template::new(group, order, &must_stop)? else { return Ok(None) };
+            nodes += template.nodes.len();
+            templates.push(template);
+        }
+        Ok(Some(known.get_or_init(|| templates.into())))
     }
 }
 
@@ -62,7 +88,8 @@ pub(super) struct Inputs<'a> {
 }
 
 impl Template {
-    pub fn new(group: &Group, order: Order) -> Result<Self, Error> {
+    /// `must_stop` is asked now and then, with the number of nodes so far.
+    fn new(group: &Group, order: Order, must_stop: &dyn Fn(usize) -> bool) -> Result<Option<Self>, Error> {
         let (mut graph, variables) = (Graph::default(), group.variables.len() / group.items());
         (0..variables as u32).for_each(|slot| _ = graph.add(Node::Variable(slot)));
         let mut nodes: Vec<u32> = Vec::with_capacity(group.shape.len());
@@ -81,7 +108,7 @@ impl Template {
             });
         }
         let (graph, root) = (RefCell::new(graph), nodes[nodes.len() - 1]);
-        let derivatives = differentiate(&graph, variables, root, order)?;
+        let Some(derivatives) = differentiate(&graph, variables, root, order, must_stop)? else { return Ok(None) };
         let mut graph = graph.into_inner();
         let weight = graph.add(Node::Weight);
         let first = derivatives.first.into_iter().map(|(slot, node)| ([slot; 2], node)).collect();
@@ -91,7 +118,7 @@ impl Template {
             .map(|(slots, node)| (slots, graph.binary(Binary::Mul, weight, node)))
             .collect();
         let outputs = [vec![([0; 2], root)], first, second].map(|entries| Outputs::new(&graph, entries));
-        Ok(Self { nodes: graph.nodes, variables, outputs })
+        Ok(Some(Self { nodes: graph.nodes, variables, outputs }))
     }
 
     /// Fills `slots` with each stored node's values for all items in turn.
