@@ -25,8 +25,9 @@ fn read(bytes: Vec<u8>) -> Result<(), Box<dyn Error>> {
         "lp" => linear(lp::parse(&decode(bytes)?)?)?,
         "cbf" => linear(cbf::parse(&decode(bytes)?)?)?,
         "m" => drop(pivotless_problems::opf::build(&matpower::parse(&decode(bytes)?)?)?),
+        "mat" => drop(matpower::parse_mat(&bytes)?),
         "nl" => drop(Functions::new(&nl::parse(bytes)?.program)?),
-        _ => panic!("READER must be mps, lp, cbf, m or nl"),
+        _ => panic!("READER must be mps, lp, cbf, m, mat or nl"),
     }
     Ok(())
 }

@@ -38,6 +38,8 @@ pub mod command;
 
 pub use devices::{CudaPart, DeviceEntry, cuda_parts, devices};
 pub use error::Error;
+pub use files::Format;
+pub use grid::Case;
 pub use ldl::Ldl;
 pub use pivotless_ipm::nonlinear::Hessian;
 pub use pivotless_ipm::symmetric::Inertia;
@@ -45,7 +47,7 @@ pub use pivotless_ipm::{FactorPrecision, Form, Progress};
 pub use pivotless_model::{
     Callbacks, Cone, Constraints, Expr, Mismatch, Model, Parameters, Residuals, Sense, Values, Variables,
 };
-pub use pivotless_problems::opf::{BranchResult, BusResult, GeneratorResult, GridResult};
+pub use pivotless_problems::opf::{BranchResult, BusResult, DcLineResult, Formulation, GeneratorResult, GridResult};
 pub use pivotless_sparse_ldl::Method as Ordering;
 pub use problem::{Matrix, Problem};
 pub use settings::{Backend, Interrupt, Precision, Settings};

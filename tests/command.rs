@@ -2,7 +2,7 @@
 #![cfg(all(feature = "cli", feature = "cpu"))]
 
 use std::fs;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
@@ -141,4 +141,39 @@ fn ctrl_c_still_writes_the_best_point() {
     assert_eq!(child.wait().unwrap().code(), Some(1));
     let solution: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
     assert_eq!((&solution["status"], solution["x"].as_array().unwrap().len()), (&"interrupted".into(), 1200));
+}
+
+#[test]
+fn a_problem_is_converted_and_read_from_standard_input() {
+    let (code, text, _) = run(&["convert", "examples/five_towns.m", "-", "--formulation", "dc", "--to", "lp"]);
+    let mut child = Command::new(env!("CARGO_BIN_EXE_pivotless"));
+    let mut child = child
+        .args(["solve", "-", "--format", "lp", "-q"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    std::io::Write::write_all(&mut child.stdin.take().unwrap(), text.as_bytes()).unwrap();
+    let piped = String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap();
+    let direct = run(&["solve", "examples/five_towns.m", "--formulation", "dc"]).1;
+    let cost = |text: &str| text.lines().nth(1).unwrap()[..19].to_string();
+    assert_eq!((code, cost(&piped)), (0, cost(&direct)));
+    let (code, _, error) = run(&["convert", "examples/five_towns.m", "-", "--to", "mps"]);
+    assert!(code == 2 && error.contains("only a linear or quadratic"), "{error}");
+}
+
+#[test]
+fn outages_are_a_table_and_relaxed_integers_a_field() {
+    let (code, table, _) = run(&["solve", "examples/five_towns.m", "--outages", "branches"]);
+    let lines: Vec<&str> = table.lines().collect();
+    assert_eq!((code, lines.len()), (0, 7));
+    assert!(
+        lines[1].starts_with("none,,,,optimal,")
+            && lines[6].starts_with("branch,5,40,50,islanded,")
+            && lines[6].ends_with(",bus 50"),
+        "{table}"
+    );
+    assert!(lines.iter().all(|line| line.split(',').count() == 11));
+    let output = run(&["solve", "tests/cases/marker-no-bounds.mps", "--json"]).1;
+    assert!(serde_json::from_str::<serde_json::Value>(&output).unwrap()["relaxed_integers"].as_u64().unwrap() > 0);
 }

@@ -4,7 +4,7 @@ mod common;
 
 use common::{assert_clean, assert_near, on_each_backend, read};
 use faer::c64;
-use pivotless::{GridResult, Settings, Status};
+use pivotless::{Formulation, GridResult, Problem, Settings, Solver, Status};
 
 const CASE: &str = include_str!("../examples/five_towns.m");
 
@@ -96,5 +96,101 @@ fn an_overloaded_grid_is_soon_found_infeasible() {
         let solution = read(".m", CASE.replace("170   45", demand)).unwrap().solve(&Settings::default()).unwrap();
         assert_eq!(solution.status, Status::Infeasible, "{demand}");
         assert!(solution.iterations < 150, "{demand}: {}", solution.iterations);
+    }
+}
+
+fn objective(problem: &Problem) -> f64 {
+    let solution = problem.solve(&Settings::default()).unwrap();
+    assert_eq!(solution.status, Status::Optimal);
+    solution.objective
+}
+
+fn formulated(case: &str, formulation: Formulation) -> Problem {
+    let mut problem = read(".m", case).unwrap();
+    problem.set_formulation(formulation).unwrap();
+    problem
+}
+
+#[test]
+fn dc_lines_curves_and_loads_have_matpowers_optimum() {
+    for (name, expected) in [
+        ("dc-line", 2180.264463),
+        ("capability-curve", 2199.619494),
+        ("flexible-load", -1850.991254),
+        ("feeder-in-ohms", 45.4641425),
+    ] {
+        let mut problem = Problem::read(format!("tests/cases/{name}.m")).unwrap();
+        assert_near(&[objective(&problem)], &[expected], 1e-6);
+        // On a radial grid that pays for its losses, the relaxation is exact.
+        let demand = problem.demand().unwrap();
+        problem.set_formulation(Formulation::Soc).unwrap();
+        assert_near(&[objective(&problem)], &[expected], 1e-6);
+        problem.set_formulation(Formulation::Dc).unwrap();
+        assert_near(&problem.demand().unwrap().0, &demand.0, 1e-12);
+    }
+    let mut problem = Problem::read("tests/cases/dc-line.m").unwrap();
+    problem.set_formulation(Formulation::Dc).unwrap();
+    // The two lines send 50 and 40 MW, and the second loses 1.8.
+    assert_near(&[objective(&problem)], &[10.0 * 90.0 + 40.0 * 31.8], 1e-8);
+}
+
+#[test]
+fn a_limits_price_is_what_its_giving_way_saves() {
+    for formulation in [Formulation::Ac, Formulation::Dc, Formulation::Soc] {
+        let problem = formulated(&CASE.replace("150   20;", "40   20;"), formulation);
+        let result = problem.grid_result(&problem.solve(&Settings::default()).unwrap()).unwrap();
+        let saving = |step: f64, change: &dyn Fn(&mut Problem, f64)| {
+            let [less, more] = [-step, step].map(|step| {
+                let mut problem = problem.clone();
+                change(&mut problem, step);
+                objective(&problem)
+            });
+            (less - more) / (2.0 * step)
+        };
+        let line = saving(0.1, &|problem, step| problem.set_ratings([150.0, 90.0 + step, 100.0, 120.0, 80.0]).unwrap());
+        let unit = saving(0.1, &|problem, step| {
+            problem.set_active_limits([0.0, 20.0, 0.0], [300.0, 40.0 + step, 80.0]).unwrap()
+        });
+        assert!(line > 1.0 && unit > 1.0, "{formulation:?} {line} {unit}");
+        assert_near(&[result.branches[1].rating_price, result.generators[1].p_max_price], &[line, unit], 1e-3);
+        if formulation == Formulation::Ac {
+            let voltages = saving(1e-4, &|problem, step| problem.set_voltage_limits(0.94, 1.06 + step).unwrap());
+            assert_near(&[result.buses.iter().map(|bus| bus.vm_max_price).sum()], &[voltages], 1e-3);
+        }
+    }
+}
+
+#[test]
+fn outages_share_one_ordering_and_agree_with_edited_cases() {
+    let case = CASE
+        .replace("170   45", "90   25")
+        .replace("2     0        0         3  0.030  32  150;", "1 0 0 3 0 100 50 1700 150 5500;");
+    let edit = |table: &str, row: usize, column: usize| format!("{case}mpc.{table}({}, {column}) = 0;\n", row + 1);
+    for (formulation, settings) in [Formulation::Ac, Formulation::Dc, Formulation::Soc]
+        .into_iter()
+        .flat_map(|it| on_each_backend().map(move |settings| (it, settings)))
+    {
+        let (mut outages, mut edited) = (vec![formulated(&case, formulation); 8], Vec::new());
+        for (index, problem) in outages.iter_mut().enumerate() {
+            let (branches, generators) = if index < 5 { (vec![index], vec![]) } else { (vec![], vec![index - 5]) };
+            problem.set_outages(&branches, &generators).unwrap();
+            edited.push(if index < 5 { edit("branch", index, 11) } else { edit("gen", index - 5, 8) });
+        }
+        let solutions = Solver::new(&settings).unwrap().solve_batch(&outages).unwrap();
+        assert!(
+            solutions[1..]
+                .iter()
+                .all(|solution| solution.report.factor.orderings <= solutions[0].report.factor.orderings)
+        );
+        assert_eq!(solutions[0].report.factor.orderings, 1);
+        for (solution, text) in solutions.iter().zip(edited) {
+            let single = formulated(&text, formulation).solve(&Settings::default()).unwrap();
+            assert_eq!(solution.status, single.status, "{formulation:?}");
+            if single.status == Status::Optimal {
+                assert_near(&[solution.objective], &[single.objective], 1e-6);
+            }
+        }
+        assert_eq!(outages.iter().flat_map(Problem::islanded_buses).collect::<Vec<_>>(), [50]);
+        assert!(!outages[2].grid_result(&solutions[2]).unwrap().branches[2].in_service);
     }
 }

@@ -11,6 +11,8 @@ pub struct SolutionFile<'a, G> {
     pub status: &'a str,
     /// The objective at `x`.
     pub objective: f64,
+    /// How many variables the input declares integer. They were solved for as continuous ones.
+    pub relaxed_integers: usize,
     /// The variables, in the input's order.
     pub x: &'a [f64],
     /// The duals of the rows.

@@ -45,6 +45,9 @@ impl<G> SolutionFile<'_, G> {
         table.write_record(["kind", "name", "value", "dual", "ray"])?;
         table.write_record(["status", self.status, "", "", ""])?;
         table.serialize(("objective", "", finite(Some(&self.objective)), "", ""))?;
+        if self.relaxed_integers > 0 {
+            table.serialize(("relaxed_integers", "", self.relaxed_integers, "", ""))?;
+        }
         for (kind, names, values, duals, proof) in [
             ("variable", self.x_names, self.x, self.z, "unbounded"),
             ("row", self.y_names, activities, self.y, "infeasible"),

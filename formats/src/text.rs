@@ -1,66 +1,12 @@
 //! From a file's bytes to its text.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
-use flate2::read::MultiGzDecoder;
-use pivotless_backend_api::require_host_memory;
-
-use crate::Error;
-
-/// The most that a file may hold, packed or unpacked.
-const MAX_BYTES: u64 = 4 << 30;
-/// The longest line, or run of bytes without a line break.
-const MAX_LINE: usize = 256 << 20;
-/// What a reader makes of each byte. Measured.
-const PARSED_BYTES: usize = 4;
-const GZIP: &[u8] = &[0x1f, 0x8b];
-const OTHER_ARCHIVES: [(&[u8], &str); 4] =
-    [(b"BZh91AY", "bzip2"), (b"\xfd7zXZ", "xz"), (b"PK\x03\x04", "zip"), (b"\x28\xb5\x2f\xfd", "zstd")];
+use crate::{Contents, Error};
 
 /// Reads a file as text. See [`decode`].
 pub fn read_text(path: &Path) -> Result<String, Error> {
-    decode(read_bytes(path)?)
-}
-
-/// Reads a file, and unpacks it if it is gzipped, whatever its name says.
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
-    let file = File::open(path).map_err(|error| Error::new(format!("cannot open the file: {error}")))?;
-    let bytes = read_bounded(file, "cannot read the file")?;
-    if let Some((_, kind)) = OTHER_ARCHIVES.iter().find(|(magic, _)| bytes.starts_with(magic)) {
-        return Err(Error::new(format!("the file is packed with {kind}; unpack it first, or use gzip")));
-    }
-    let bytes = match bytes.starts_with(GZIP) {
-        true => read_bounded(MultiGzDecoder::new(&bytes[..]), "the gzip data is damaged or cut short")?,
-        false => bytes,
-    };
-    require_host_memory(bytes.len(), PARSED_BYTES).map_err(|error| Error::new(error.to_string()))?;
-    Ok(bytes)
-}
-
-fn read_bounded(mut source: impl Read, failure: &str) -> Result<Vec<u8>, Error> {
-    const STEP: u64 = 1 << 22;
-    let (mut bytes, mut line_start) = (Vec::new(), 0);
-    loop {
-        let before = bytes.len();
-        if bytes.try_reserve(if before < STEP as usize { 0 } else { STEP as usize }).is_err() {
-            return Err(Error::new(format!("the host is out of memory after {} MiB of the file", before >> 20)));
-        }
-        let read = source.by_ref().take(STEP).read_to_end(&mut bytes);
-        if read.map_err(|error| Error::new(format!("{failure}: {error}")))? == 0 {
-            return Ok(bytes);
-        }
-        if let Some(last) = bytes[before..].iter().rposition(|byte| matches!(byte, b'\n' | b'\r')) {
-            line_start = before + last;
-        }
-        if bytes.len() - line_start > MAX_LINE {
-            return Err(Error::new(format!("a line is longer than the limit of {} MiB", MAX_LINE >> 20)));
-        }
-        if bytes.len() as u64 > MAX_BYTES {
-            return Err(Error::new(format!("the file is larger than the limit of {} GiB", MAX_BYTES >> 30)));
-        }
-    }
+    decode(Contents::open(path)?.bytes)
 }
 
 /// Decodes UTF-8, UTF-16 or, failing those, Latin-1. Drops a byte-order mark and a DOS end mark, turns lone carriage

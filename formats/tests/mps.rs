@@ -111,3 +111,14 @@ fn an_error_has_its_line_and_cause() {
         assert!(error.line == Some(line) && error.message.contains(cause), "{rest} gave {error}");
     }
 }
+
+#[test]
+fn a_variable_with_only_quadratic_terms_need_not_be_among_the_columns() {
+    let text = "ROWS\n N c\nCOLUMNS\n x c 1\nBOUNDS\n UP b y 3\nQUADOBJ\n x z 1\n y y 2\nENDATA\n";
+    let file = mps::parse(text).unwrap();
+    assert_eq!((file.names.variables, file.program.bounds.upper[1]), (vec!["x".into(), "y".into(), "z".into()], 3.0));
+    assert_eq!(
+        mps::parse(&text.replace(" y y 2\n", "")).unwrap_err().to_string(),
+        "line 6: 'y' is not among the COLUMNS"
+    );
+}

@@ -38,9 +38,11 @@ fn text_and_binary_state_the_same_functions() {
 
 #[test]
 fn a_file_cut_anywhere_is_an_error() {
-    for bytes in [text().into_bytes(), binary()] {
-        assert!((0..bytes.len()).all(|end| parse(bytes[..end].to_vec()).is_err()));
+    // Within the last number of a text, a cut cannot be told from a missing line break.
+    for (bytes, last) in [(text().into_bytes(), "5.0\n".len()), (binary(), 1)] {
+        assert!((0..=bytes.len() - last).all(|end| parse(bytes[..end].to_vec()).is_err()));
     }
+    assert_eq!(parse(text().trim_end().into()), parse(text().into()));
 }
 
 #[test]

@@ -11,6 +11,10 @@ pub struct Grid {
     pub generators: Vec<Generator>,
     /// The lines and transformers.
     pub branches: Vec<Branch>,
+    /// The DC lines.
+    pub dc_lines: Vec<DcLine>,
+    /// Whether a rating limits the current, as the power at a voltage of 1 per unit. That is pandapower's way.
+    pub limits_current: bool,
 }
 
 /// A node of the grid.
@@ -50,6 +54,20 @@ pub enum Cost {
     Piecewise(Vec<[f64; 2]>),
 }
 
+impl Cost {
+    /// That of what is free.
+    pub const NONE: Self = Self::Polynomial(Vec::new());
+}
+
+/// Two straight lines that a generator's reactive output must lie between. Each is given at two active outputs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Capability {
+    /// Those outputs, the lesser first.
+    pub active: [f64; 2],
+    /// The lower line's reactive output at each, and then the upper one's.
+    pub reactive: [[f64; 2]; 2],
+}
+
 /// A source of power.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Generator {
@@ -59,10 +77,39 @@ pub struct Generator {
     pub in_service: bool,
     /// The least and greatest active output, and then the reactive.
     pub limits: [[f64; 2]; 2],
+    /// Further limits on the two together.
+    pub capability: Option<Capability>,
     /// The cost of active and of reactive output.
     pub costs: [Cost; 2],
     /// The active and reactive output that was saved with the case.
     pub saved: [f64; 2],
+}
+
+impl Generator {
+    /// The reactive over the active power, if it is a dispatchable load that keeps its power factor. That is one whose
+    /// active output is never positive, and that has one reactive limit of 0.
+    pub fn power_ratio(&self) -> Option<f64> {
+        let [[least, greatest], reactive] = self.limits;
+        let is_load = least < 0.0 && greatest == 0.0 && (reactive[0] == 0.0) != (reactive[1] == 0.0);
+        Some((reactive[0] + reactive[1]) / least).filter(|ratio| is_load && ratio.is_finite())
+    }
+}
+
+/// A link whose flow is chosen freely.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DcLine {
+    /// The buses at its from and to end, by place.
+    pub ends: [usize; 2],
+    /// Whether it and both its buses take part.
+    pub in_service: bool,
+    /// The least and greatest active power that enters it at the from end.
+    pub limits: [f64; 2],
+    /// The least and greatest reactive power that it gives to the bus at each end.
+    pub reactive: [[f64; 2]; 2],
+    /// It loses this much, and this share of what enters at the from end.
+    pub loss: [f64; 2],
+    /// The cost of what enters there.
+    pub cost: Cost,
 }
 
 /// A line or transformer.
@@ -76,6 +123,8 @@ pub struct Branch {
     pub resistance: f64,
     /// The series reactance.
     pub reactance: f64,
+    /// The shunt conductance of both ends together.
+    pub conductance: f64,
     /// The charging susceptance of both ends together.
     pub charging: f64,
     /// The most apparent power at either end, which may be infinite.

@@ -88,7 +88,8 @@ fn grid(side: usize) -> Result<NonlinearProgram, Error> {
         bus,
         in_service: true,
         limits: [[0.0, 400.0], [-150.0, 150.0]],
-        costs: [Cost::Polynomial(vec![0.0, 15.0 + 25.0 * noise(bus, 2), 0.02]), Cost::Polynomial(Vec::new())],
+        capability: None,
+        costs: [Cost::Polynomial(vec![0.0, 15.0 + 25.0 * noise(bus, 2), 0.02]), Cost::NONE],
         saved: [0.0; 2],
     };
     let branch = |(line, ends): (usize, [usize; 2])| Branch {
@@ -96,6 +97,7 @@ fn grid(side: usize) -> Result<NonlinearProgram, Error> {
         in_service: true,
         resistance: 0.004 + 0.01 * noise(line, 3),
         reactance: 0.03 + 0.05 * noise(line, 4),
+        conductance: 0.0,
         charging: 0.02,
         rating: 90.0 + 60.0 * noise(line, 5),
         tap: 1.0,
@@ -110,6 +112,7 @@ fn grid(side: usize) -> Result<NonlinearProgram, Error> {
             .map(generator)
             .collect(),
         branches: edges(side).into_iter().enumerate().map(branch).collect(),
+        ..Grid::default()
     };
     opf::build(&grid).map(|(program, _)| program)
 }

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import operator
 import os
 import tempfile
 import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,10 @@ from ._result import Result
 from ._solver import Callback, Solver
 
 Sides = tuple[ArrayLike | None, ArrayLike | None]
+Formulation = Literal["ac", "dc", "soc"]
+#: The changes that hold in every formulation of a grid.
+OF_GRID = ("demand", "outages", "ratings", "voltage_limits", "active_limits", "reactive_limits", "generator_costs")
+PACKINGS = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
 
 def aligned(value: Any) -> Any:
@@ -30,8 +35,15 @@ def aligned(value: Any) -> Any:
     return type(value)(map(aligned, value)) if isinstance(value, list | tuple) else value
 
 
+def places(rows: Iterable[int]) -> list[int]:
+    given = list(rows)
+    if any(isinstance(row, bool | np.bool_) or operator.index(row) < 0 for row in given):
+        raise ValueError("what is out is given by the numbers of its rows, counted from 0")
+    return [int(row) for row in given]
+
+
 class Source:
-    """What problems are made from: a matrix, a model's steps, or a file's name and contents."""
+    """What problems are made from: a matrix, a model's steps, a grid's tables, or a file and its format."""
 
     def __init__(self, kind: str, content: Any) -> None:
         self.kind, self.content = kind, content
@@ -45,13 +57,15 @@ class Source:
             return _native.Problem.linear(aligned(self.content))
         if self.kind == "model":
             return _native.Problem.model(aligned(self.content))
-        name, files = self.content
+        if self.kind == "case":
+            return _native.Problem.case(*aligned(self.content))
+        name, files, *format = self.content
         # Its warnings were given when it was first read.
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             for file, content in files.items():
                 Path(folder, Path(file).name).write_bytes(content)
-            return _native.Problem.read(Path(folder, name) if files else name)
+            return _native.Problem.read(Path(folder, name) if files else name, *format)
 
 
 class Problem:
@@ -121,13 +135,39 @@ class Problem:
         start: ArrayLike | Result | None = None,
         row_cones: Iterable[Cone] | None = None,
         variable_cones: Iterable[Cone] | None = None,
+        formulation: Formulation | None = None,
+        branches_out: Iterable[int] | None = None,
+        generators_out: Iterable[int] | None = None,
+        ratings: ArrayLike | None = None,
+        voltage_limits: Sides | None = None,
+        active_limits: Sides | None = None,
+        reactive_limits: Sides | None = None,
+        generator_costs: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
     ) -> Problem:
         """The same problem with other numbers.
 
-        `demand` is a MATPOWER case's active and reactive demand, in MW and MVAr for each bus. A `Result` as `start`
-        makes it a warm one; an array is where the nonlinear method starts.
+        A `Result` as `start` makes it a warm one; an array is where the nonlinear method starts.
+
+        `demand`, `formulation` and all that follows it are for a grid, in MW, MVAr and per unit, with an entry for each
+        row of its tables. Rows that are out count from 0. Costs are the constant, linear and quadratic coefficients.
         """
-        n, m, new = self.variables, self.rows, dict[str, object]()
+        new = dict[str, object]()
+        if formulation is not None:
+            kept = {name: old for name, old in self._changes.items() if name in OF_GRID}
+            self = Problem(self._source, kept | {"formulation": formulation})
+        n, m = self.variables, self.rows
+        if branches_out is not None or generators_out is not None:
+            earlier: Any = self._changes.get("outages", ([], []))
+            new["outages"] = tuple(
+                old if rows is None else places(rows)
+                for rows, old in zip([branches_out, generators_out], earlier, strict=True)
+            )
+        if ratings is not None:
+            new["ratings"] = [vector("ratings", ratings, self._count("branches"))]
+        if generator_costs is not None:
+            new["generator_costs"] = [
+                vector("generator_costs", part, self._count("generators")) for part in generator_costs
+            ]
         if cost is not None:
             new["cost"] = [vector("cost", cost, n)]
         if parameters is not None:
@@ -139,12 +179,20 @@ class Problem:
             new["offset"] = float(offset)
         if maximize is not None:
             new["maximize"] = bool(maximize)
-        for name, pair, size in [("bounds", bounds, n), ("row_bounds", row_bounds, m), ("demand", demand, None)]:
+        pairs: list[tuple[str, Sides | None, int | str]] = [
+            ("voltage_limits", voltage_limits, "buses"),
+            ("active_limits", active_limits, "generators"),
+            ("reactive_limits", reactive_limits, "generators"),
+            ("bounds", bounds, n),
+            ("row_bounds", row_bounds, m),
+            ("demand", demand, "buses"),
+        ]
+        for name, pair, size in pairs:
             if pair is not None:
                 if not isinstance(pair, tuple) or len(pair) != 2:
                     raise TypeError(f"{name} must be a tuple of two numbers or arrays, such as (lower, upper)")
                 sides = (absent if side is None else side for side, absent in zip(pair, [-np.inf, np.inf], strict=True))
-                new[name] = [vector(name, side, self.demand[0].size if size is None else size) for side in sides]
+                new[name] = [vector(name, side, self._count(size) if isinstance(size, str) else size) for side in sides]
         if start is not None:
             parts = [start.x, start.y, start.z] if isinstance(start, Result) else [vector("start", start, n)]
             new["start"] = [vector("start", part) for part in parts]
@@ -157,6 +205,13 @@ class Problem:
     def solve(self, *, callback: Callback | None = None, **options: Unpack[Options]) -> Result:
         """Solves it once. `callback` sees each iteration, and stops the solve by returning something true."""
         return Solver(**options)._run([self], "once", callback)[0]
+
+    def write(self, path: str | os.PathLike[str], format: Literal["mps", "lp"] | None = None) -> None:
+        """Writes a linear or quadratic program as MPS or LP, by the name's ending unless `format` says which."""
+        Path(path).write_bytes(self._native.written(format or Path(path).suffix.removeprefix(".")))
+
+    def _count(self, table: str) -> int:
+        return self.demand[0].size if table == "buses" else len(self._native.in_service()[table == "generators"])
 
     def _numbers(self, name: str) -> list[Reals]:
         arrays = self._native.numbers(name)
@@ -178,6 +233,16 @@ class Problem:
     def templates(self) -> int:
         """The number of different shapes among its nonlinear terms."""
         return self._native.sizes()[2]
+
+    @property
+    def relaxed_integers(self) -> int:
+        """How many variables its file declares integer. They are solved for as continuous ones."""
+        return self._native.relaxed_integers()
+
+    @property
+    def islanded_buses(self) -> list[int]:
+        """The numbers of the buses whose load a grid's outages have cut off from the rest."""
+        return self._native.islanded_buses()
 
     @property
     def variable_names(self) -> list[str]:
@@ -218,15 +283,18 @@ class Problem:
         return active, reactive
 
 
-def read(path: str | os.PathLike[str]) -> Problem:
-    """Reads an .mps, .qps, .lp, .cbf or .nl file or a MATPOWER .m case, gzipped or not, or states `cops:NAME:SIZE`."""
+def read(path: str | os.PathLike[str], format: str | None = None, *, formulation: Formulation | None = None) -> Problem:
+    """Reads an .mps, .qps, .lp, .cbf or .nl file or a MATPOWER .m or .mat case, or states `cops:NAME:SIZE`.
+
+    A file may be packed. `format` is one of those endings without its point, and holds whatever the name is.
+    """
     name, files = os.fspath(path), dict[str, bytes]()
     if not name.startswith(("cops:", "sample:")):
         file = Path(path)
         file.stat()
-        stub = file.with_suffix("") if file.suffix.lower() == ".gz" else file
+        stub = file.with_suffix("") if file.suffix.lower() in PACKINGS else file
         beside = [stub.with_suffix(suffix) for suffix in (".row", ".col") if stub.suffix.lower() == ".nl"]
         name, files = file.name, {found.name: found.read_bytes() for found in [file, *beside] if found.is_file()}
-    source = Source("file", (name, files))
-    source.native = _native.Problem.read(path)
-    return Problem(source, {})
+    source = Source("file", (name, files) if format is None else (name, files, format))
+    source.native = _native.Problem.read(path, format)
+    return Problem(source, {} if formulation is None else {"formulation": formulation})

@@ -54,9 +54,9 @@ class Result:
     z: Reals = field(repr=False)
     #: For a convex problem: the weights of the rows that prove it infeasible, or the direction that is unbounded.
     ray: Reals | None = field(repr=False)
-    #: The device, `seconds`, `factor`, `counters`, `attempts` and `violation`, as in the command's JSON.
+    #: The device, `seconds`, `factor`, `counters`, `attempts`, `violation` and `relaxed_integers`, as `--json` has.
     report: dict[str, Any] = field(repr=False)
-    #: For a MATPOWER case: `buses`, `generators` and `branches`, as in a solution file.
+    #: For a MATPOWER case: `buses`, `generators`, `branches` and `dc_lines`, as in a solution file.
     grid: dict[str, list[dict[str, Any]]] | None = field(repr=False)
 
 

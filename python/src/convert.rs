@@ -44,6 +44,7 @@ pub fn report(report: &Report) -> String {
         "counters": counters,
         "attempts": attempts,
         "violation": violation,
+        "relaxed_integers": report.relaxed_integers,
     });
     described.to_string()
 }

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use numpy::PyArray1;
-use pivotless::{Cone, Sense};
+use numpy::{PyArray1, PyReadonlyArray2};
+use pivotless::{Case, Cone, Format, Formulation, Sense};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -41,8 +41,48 @@ fn cones(named: Vec<NamedCone>) -> PyResult<Vec<(Cone, Vec<usize>)>> {
 #[pymethods]
 impl Problem {
     #[staticmethod]
-    fn read(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        detached(py, || abandonable(|| pivotless::Problem::read(path))?.map(Self).map_err(raise))
+    #[pyo3(signature = (path, format=None))]
+    fn read(py: Python<'_>, path: PathBuf, format: Option<&str>) -> PyResult<Self> {
+        let format: Option<Format> = format.map(str::parse).transpose().map_err(raise)?;
+        let read = move || {
+            format.map_or_else(|| pivotless::Problem::read(&path), |format| pivotless::Problem::read_as(&path, format))
+        };
+        detached(py, || abandonable(read)?.map(Self).map_err(raise))
+    }
+
+    /// A grid from MATPOWER's tables.
+    #[staticmethod]
+    fn case(
+        py: Python<'_>,
+        base: f64,
+        tables: Vec<(String, PyReadonlyArray2<f64>)>,
+        limits_current: bool,
+    ) -> PyResult<Self> {
+        let mut case = if limits_current { Case::new(base).limit_current() } else { Case::new(base) };
+        for (name, table) in &tables {
+            case = case.table(name, table.as_array().rows().into_iter().map(|row| row.to_vec()));
+        }
+        detached(py, || pivotless::Problem::from_case(&case).map(Self).map_err(raise))
+    }
+
+    /// Its text in a format.
+    fn written(&self, py: Python<'_>, format: &str) -> PyResult<Vec<u8>> {
+        let (format, mut text) = (format.parse().map_err(raise)?, Vec::new());
+        py.detach(|| self.0.write(format, &mut text)).map_err(|error| PyValueError::new_err(error.to_string()))?;
+        Ok(text)
+    }
+
+    fn relaxed_integers(&self) -> usize {
+        self.0.relaxed_integers()
+    }
+
+    fn islanded_buses(&self) -> Vec<i64> {
+        self.0.islanded_buses()
+    }
+
+    /// Whether each branch, and each generator, is in service.
+    fn in_service(&self) -> PyResult<(Vec<bool>, Vec<bool>)> {
+        self.0.in_service().ok_or_else(|| PyValueError::new_err("this problem is not a MATPOWER case"))
     }
 
     /// One with no costs and no sides.
@@ -82,6 +122,25 @@ impl Problem {
                 ("bounds", &[lower, upper]) => problem.set_bounds(lower, upper),
                 ("row_bounds", &[lower, upper]) => problem.set_row_bounds(lower, upper),
                 ("demand", &[active, reactive]) => problem.set_demand(active, reactive),
+                ("ratings", &[ratings]) => problem.set_ratings(ratings),
+                ("voltage_limits", &[lower, upper]) => problem.set_voltage_limits(lower, upper),
+                ("active_limits", &[lower, upper]) => problem.set_active_limits(lower, upper),
+                ("reactive_limits", &[lower, upper]) => problem.set_reactive_limits(lower, upper),
+                ("generator_costs", &[constant, linear, quadratic]) => {
+                    problem.set_generator_costs(constant, linear, quadratic)
+                }
+                ("outages", _) => {
+                    let (branches, generators): (Vec<usize>, Vec<usize>) = value.extract()?;
+                    problem.set_outages(&branches, &generators)
+                }
+                ("formulation", _) => problem.set_formulation(match value.extract::<String>()?.as_str() {
+                    "ac" => Formulation::Ac,
+                    "dc" => Formulation::Dc,
+                    "soc" => Formulation::Soc,
+                    other => {
+                        return Err(PyValueError::new_err(format!("the formulation is ac, dc or soc, not {other:?}")));
+                    }
+                }),
                 ("cost", &[cost]) => problem.set_cost(cost),
                 ("parameters", &[values]) => problem.set_parameters(values),
                 ("start", &[x]) => problem.set_start(x),

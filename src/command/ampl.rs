@@ -101,8 +101,12 @@ fn solve_stub(stub: &OsString, answer: Option<PathBuf>, mut options: Options) ->
     let (file, printed) = match &outcome {
         Ok(solution) => {
             let (Ending { code, meaning, ipopts_words }, count) = (ending(solution.status), solution.iterations);
+            let relaxed = match problem.relaxed_integers() {
+                0 => String::new(),
+                count => format!(" with {count} integer variables relaxed"),
+            };
             let message = [
-                format!("{NAME}: {meaning}; objective {:?}, {count} iterations", solution.objective),
+                format!("{NAME}: {meaning}{relaxed}; objective {:?}, {count} iterations", solution.objective),
                 format!("{ipopts_words}, after {count} iterations"),
             ];
             // Pyomo finds the count by these words.

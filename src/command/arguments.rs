@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::bench::Bench;
+use crate::files::format::FORMATS;
 use crate::settings::by_name::{self, BACKENDS, FACTOR_PRECISIONS, FORMS, HESSIANS, ORDERINGS, PRECISIONS};
-use crate::{Error, Settings};
+use crate::{Error, Format, Formulation, Problem, Settings};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser};
 
@@ -22,6 +23,8 @@ pub enum Command {
     /// The exit code is 0 for optimal, infeasible and unbounded, 1 for any other status, 2 for a bad input or option,
     /// and 3 for a device that is missing, lost or out of memory.
     Solve(Solve),
+    /// Writes a linear or quadratic program as MPS or LP.
+    Convert(super::convert::Arguments),
     /// Runs problems on several backends and devices, and reports on the results.
     Bench(Bench),
     /// Checks that each device gives right answers, and prints a row for the table of supported devices.
@@ -36,16 +39,49 @@ pub enum Command {
     },
 }
 
+#[derive(Args, Clone)]
+pub struct Input {
+    /// An .mps, .qps, .lp, .cbf or .nl file or a MATPOWER .m or .mat case, which may be packed; or cops:NAME:SIZE or
+    /// sample:NAME:SIZE; or - for standard input.
+    #[arg(value_name = "INPUT")]
+    pub path: PathBuf,
+    /// The input's format, whatever its name.
+    #[arg(long, value_parser = one_of(&FORMATS))]
+    format: Option<Format>,
+    /// How a MATPOWER case is modelled: exactly, by the DC approximation, or by the second-order relaxation [default: ac]
+    #[arg(long, value_parser = one_of(&FORMULATIONS))]
+    formulation: Option<Formulation>,
+}
+
+const FORMULATIONS: [(&str, Formulation); 3] =
+    [("ac", Formulation::Ac), ("dc", Formulation::Dc), ("soc", Formulation::Soc)];
+
+impl Input {
+    pub fn read(&self) -> Result<Problem, Error> {
+        let mut problem = match (self.path.as_os_str() == "-", self.format) {
+            (true, Some(format)) => Problem::read_from(std::io::stdin().lock(), format)?,
+            (true, None) => return Err(Error::Settings("standard input needs --format".into())),
+            (false, Some(format)) => Problem::read_as(&self.path, format)?,
+            (false, None) => Problem::read(&self.path)?,
+        };
+        self.formulation.into_iter().try_for_each(|formulation| problem.set_formulation(formulation)).map(|()| problem)
+    }
+}
+
 #[derive(Args)]
 pub struct Solve {
-    /// An .mps, .qps, .lp, .cbf or .nl file or a MATPOWER .m case, which may be gzipped; or cops:NAME:SIZE or sample:NAME:SIZE.
-    pub input: PathBuf,
+    #[command(flatten)]
+    pub input: Input,
+    /// Solves a MATPOWER case without each branch, or each generator, in turn, and prints a table as CSV.
+    #[arg(long, value_enum, conflicts_with = "json")]
+    pub outages: Option<super::outages::Equipment>,
     #[command(flatten)]
     pub options: Options,
     /// Prints the result as one line of JSON.
     #[arg(long)]
     pub json: bool,
-    /// Writes the values and duals to a file: as CSV if its name ends in .csv, and otherwise as JSON.
+    /// Writes the values and duals to a file: as CSV if its name ends in .csv, and otherwise as JSON. With
+    /// --outages, it gets their table.
     #[arg(long, value_name = "FILE")]
     pub solution: Option<PathBuf>,
     /// Leaves out the iteration log.

@@ -7,10 +7,12 @@ mod arguments;
 mod bench;
 mod check;
 mod console;
+mod convert;
 mod devices;
 pub mod ipopt;
 pub mod lines;
 mod markdown;
+mod outages;
 mod output;
 mod solve;
 mod summary;
@@ -41,6 +43,7 @@ pub fn run(launcher: &[OsString], arguments: &[OsString]) -> u8 {
         words if ampl::is_meant(words) => ampl::run(words),
         _ => match Command::try_parse_from(["pivotless".into()].iter().chain(arguments)) {
             Ok(Command::Solve(arguments)) => solve::run(&arguments),
+            Ok(Command::Convert(arguments)) => convert::run(&arguments),
             Ok(Command::Bench(arguments)) => bench::run(&arguments, launcher),
             Ok(Command::Check(arguments)) => check::run(&arguments),
             Ok(Command::Devices { json }) => devices::run(json),

@@ -11,14 +11,14 @@ use serde_json::json;
 
 use super::arguments::Solve;
 use super::output::Output;
-use super::{console, lines, summary};
+use super::{console, lines, outages, summary};
 
 /// How long past its time limit a solve may take to give its start, if it has no better point.
 const GRACE: Duration = Duration::from_millis(400);
 
 pub fn run(arguments: &Solve) -> Result<u8, Error> {
     let (start, mut settings) = (Instant::now(), arguments.options.settings()?);
-    let output = arguments.solution.as_ref().map(|path| Output::new(path, &[&arguments.input])).transpose()?;
+    let output = arguments.solution.as_ref().map(|path| Output::new(path, &[&arguments.input.path])).transpose()?;
     let interrupt = settings.interrupt.insert(catch_interrupts()).clone();
     let (limit, is_quiet) = (settings.time_limit, arguments.quiet);
     let is_past = |grace: Duration| limit.is_some_and(|limit| start.elapsed() >= limit.saturating_add(grace));
@@ -26,14 +26,17 @@ pub fn run(arguments: &Solve) -> Result<u8, Error> {
 
     console::phase("reading");
     let input = arguments.input.clone();
-    let Some(problem) =
-        unless_abandoned(move || Problem::read(input), || interrupt.is_triggered() || is_past(Duration::ZERO))?
+    let Some(problem) = unless_abandoned(move || input.read(), || interrupt.is_triggered() || is_past(Duration::ZERO))?
     else {
         let status = if interrupt.is_triggered() { Status::Interrupted } else { Status::TimeLimit };
         return without_point(arguments, status, [start.elapsed(), Duration::ZERO]);
     };
     let (problem, reading) = (Arc::new(problem?), start.elapsed());
     settings.time_limit = limit.map(|limit| limit.saturating_sub(reading));
+
+    if let Some(equipment) = arguments.outages {
+        return outages::run(&problem, equipment, &settings, output);
+    }
 
     let (shared, lines) = (problem.clone(), Arc::new(AtomicUsize::new(0)));
     let counted = lines.clone();

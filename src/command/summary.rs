@@ -22,6 +22,9 @@ pub fn text(problem: &Problem, solution: &Solution) -> String {
             format!("violation   {amount:.1e}, in row {}", printable(&problem.row_names()[row]))
         }));
     }
+    lines.extend(
+        (report.relaxed_integers > 0).then(|| format!("relaxed     {} integer variables", report.relaxed_integers)),
+    );
     lines.push(format!("iterations  {iterations}, in {:.3} s", report.seconds.solve));
     if report.attempts.len() > 1 {
         let tell = |attempt: &Attempt| {
@@ -91,6 +94,7 @@ pub fn json(problem: &Problem, solution: &Solution, read_seconds: f64) -> Value 
         "problem": {"variables": problem.variables(), "rows": problem.rows(), "nonzeros": problem.nonzeros(), "templates": problem.templates()},
         "residuals": {"primal": residuals.primal, "dual": residuals.dual, "gap": residuals.gap},
         "violation": report.violation,
+        "relaxed_integers": report.relaxed_integers,
         "seconds": seconds,
         "factor": report.factor,
         "counters": report.counters,

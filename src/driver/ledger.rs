@@ -187,6 +187,7 @@ impl<'a> Ledger<'a> {
 
     pub fn close(self, problem: &Problem) -> Closed {
         let (iterations, Self { job, status, mut best, mut ray, mut report, error, .. }) = (self.iterations(), self);
+        report.relaxed_integers = problem.relaxed_integers;
         if let Job::Convex(job) = job
             && let Some(restatement) = &job.restatement
             && let Some(Candidate { point, assessment }) = &mut best

@@ -15,7 +15,7 @@ use super::verify::verify;
 use crate::solution::Status;
 
 /// What presolve takes for each nonzero, variable and row. Measured.
-const BYTES: usize = 150;
+const BYTES: usize = 200;
 
 /// What presolve leaves depends on the numbers, so it suits only a problem that is solved once.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,13 +1,15 @@
 //! Reads a problem from a file, by its name.
 
+use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pivotless_formats::{LinearFile, Names, cbf, lp, matpower, mps, nl, read_bytes, read_text};
+use pivotless_formats::{Contents, LinearFile, Names, cbf, decode, lp, matpower, mps, nl, read_text};
 use pivotless_model::{Duals, NonlinearProgram};
 use pivotless_problems::{cops, samples};
 
+use super::format::{Format, unpacked_name};
 use crate::error::Error;
 use crate::problem::{Problem, QuadraticRows};
 
@@ -21,22 +23,54 @@ pub(crate) struct Extras {
 }
 
 impl Problem {
-    /// Reads an `.mps`, `.qps`, `.lp`, `.cbf` or `.nl` file or a MATPOWER `.m` case, which may be gzipped, or states the model
-    /// `cops:NAME:SIZE` or `sample:NAME:SIZE`. Integer variables are relaxed, with a warning.
+    /// Reads an `.mps`, `.qps`, `.lp`, `.cbf` or `.nl` file or a MATPOWER `.m` or `.mat` case, or states the model
+    /// `cops:NAME:SIZE` or `sample:NAME:SIZE`. A file may be packed as `.gz`, `.bz2`, `.xz`, `.zst` or `.zip`. Integer
+    /// variables are relaxed, with a warning.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let outcome = match (built_in(path), ending(path).as_str()) {
-            (Some((build, model)), _) => state(build, model),
-            (_, "mps" | "qps") => {
-                read_text(path).and_then(|text| mps::parse(&text)).map_err(Into::into).and_then(from_linear)
-            }
-            (_, "lp") => read_text(path).and_then(|text| lp::parse(&text)).map_err(Into::into).and_then(from_linear),
-            (_, "cbf") => read_text(path).and_then(|text| cbf::parse(&text)).map_err(Into::into).and_then(from_linear),
-            (_, "nl") => read_nl(path).map(|(problem, _)| problem),
-            (_, "m") => read_grid(path),
-            _ => Err("the name must end in .mps, .qps, .lp, .cbf, .nl or .m, or in one of those and .gz".into()),
+        let outcome = match built_in(path) {
+            Some((build, model)) => state(build, model),
+            None => read_file(path, Format::of(path)),
         };
         outcome.map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))
+    }
+
+    /// Reads a file in a format, whatever its name.
+    pub fn read_as(path: impl AsRef<Path>, format: Format) -> Result<Self, Error> {
+        read_file(path.as_ref(), Some(format))
+            .map_err(|cause| Error::Input(format!("{}: {cause}", path.as_ref().display())))
+    }
+
+    /// Reads a stream to its end. It may be packed too.
+    pub fn read_from(source: impl Read, format: Format) -> Result<Self, Error> {
+        let contents = Contents::read(source).map_err(Into::into);
+        contents
+            .and_then(|contents| parse(contents.bytes, format, None))
+            .map_err(|cause| Error::Input(cause.to_string()))
+    }
+}
+
+fn read_file(path: &Path, format: Option<Format>) -> Outcome {
+    const UNKNOWN: &str = "the name must end in .mps, .qps, .lp, .cbf, .nl, .m or .mat, perhaps with .gz, .bz2, .xz, .zst or .zip after it; or give the format";
+    if format.is_none() && !path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("zip")) {
+        return Err(UNKNOWN.into());
+    }
+    let Contents { bytes, inner_name } = Contents::open(path)?;
+    parse(bytes, format.or(inner_name.and_then(Format::of)).ok_or(UNKNOWN)?, Some(path))
+}
+
+/// An .nl file has its names beside it.
+fn parse(bytes: Vec<u8>, format: Format, path: Option<&Path>) -> Outcome {
+    match format {
+        Format::Mps => from_linear(mps::parse(&decode(bytes)?)?),
+        Format::Lp => from_linear(lp::parse(&decode(bytes)?)?),
+        Format::Cbf => from_linear(cbf::parse(&decode(bytes)?)?),
+        Format::Nl => from_nl(bytes, path).map(|(problem, _)| problem),
+        Format::Matpower => {
+            let grid = matpower::parse(&decode(bytes)?)?;
+            Ok(Problem::from_grid(grid)?)
+        }
+        Format::Mat => Ok(Problem::from_grid(matpower::parse_mat(&bytes)?)?),
     }
 }
 
@@ -50,12 +84,6 @@ pub(crate) fn built_in(path: &Path) -> Option<(Collection, &str)> {
         ("sample", model) => Some((samples::build, model)),
         _ => None,
     }
-}
-
-/// A file's extension in lower case, without that of gzip.
-pub(crate) fn ending(path: &Path) -> String {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    name.trim_end_matches(".gz").rsplit_once('.').map_or("", |(_, ending)| ending).into()
 }
 
 fn note_integers(count: usize) {
@@ -73,20 +101,20 @@ fn from_linear(LinearFile { program, products, names, integers }: LinearFile) ->
             Problem { quadratic_rows: Some(Arc::new(QuadraticRows { linear: program, products })), ..problem }
         }
     };
-    Ok(Problem { names: Some(Arc::new(names)), ..problem })
+    Ok(Problem { names: Some(Arc::new(names)), relaxed_integers: integers, ..problem })
 }
 
+#[cfg(feature = "cli")]
 pub(crate) fn read_nl(path: &Path) -> Outcome<(Problem, Extras)> {
-    let file = nl::parse(read_bytes(path)?)?;
+    from_nl(Contents::open(path)?.bytes, Some(path))
+}
+
+fn from_nl(bytes: Vec<u8>, path: Option<&Path>) -> Outcome<(Problem, Extras)> {
+    let (file, stub) = (nl::parse(bytes)?, path.map(unpacked_name));
     note_integers(file.integers);
-    let stub = if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz")) {
-        path.with_extension("")
-    } else {
-        path.into()
-    };
     // The names of the objectives follow those of the rows. Without a file, the names are those that AMPL knows.
     let names = |extension: &str, default: &str, count: usize| {
-        let text = read_text(&stub.with_extension(extension)).unwrap_or_default();
+        let text = stub.as_ref().and_then(|stub| read_text(&stub.with_extension(extension)).ok()).unwrap_or_default();
         let mut lines = text.lines();
         (1..=count)
             .map(|number| lines.next().map_or_else(|| format!("{default}[{number}]"), |line| line.trim().into()))
@@ -100,13 +128,9 @@ pub(crate) fn read_nl(path: &Path) -> Outcome<(Problem, Extras)> {
     let duals =
         Duals { y: file.duals.unwrap_or(zeros(&names.rows)), z: file.bound_duals.unwrap_or(zeros(&names.variables)) };
     Ok((
-        Problem { names: Some(Arc::new(names)), ..Problem::new(file.program) },
+        Problem { names: Some(Arc::new(names)), relaxed_integers: file.integers, ..Problem::new(file.program) },
         Extras { options: file.options, duals },
     ))
-}
-
-fn read_grid(path: &Path) -> Outcome {
-    Ok(Problem::from_grid(matpower::parse(&read_text(path)?)?)?)
 }
 
 fn state(build: Collection, model: &str) -> Outcome {

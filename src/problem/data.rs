@@ -7,7 +7,7 @@ use pivotless_model::{Duals, QuadraticProgram, Sense, Sides, Values};
 use super::{Matrix, Problem, Program, Start};
 use crate::error::Error;
 
-fn counted(what: &str, values: impl Values, len: usize) -> Result<Vec<f64>, Error> {
+pub(crate) fn counted(what: &str, values: impl Values, len: usize) -> Result<Vec<f64>, Error> {
     let values = values.into_values(len);
     if values.len() == len {
         Ok(values)

@@ -4,7 +4,7 @@ mod cones;
 pub(crate) mod data;
 mod matrix;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use pivotless_formats::Names;
@@ -12,7 +12,7 @@ use pivotless_model::grid::Grid;
 use pivotless_model::{
     Callbacks, Duals, Functions, Instance, Mismatch, Model, NonlinearProgram, Product, QuadraticProgram, Sense, Values,
 };
-use pivotless_problems::opf::Layout;
+use pivotless_problems::opf::{Formulation, Frame, Layout};
 
 use crate::error::Error;
 pub use matrix::Matrix;
@@ -27,17 +27,23 @@ pub struct Problem {
     pub(crate) program: Program,
     /// The names that a file gave. A model's own follow from its blocks.
     pub(crate) names: Option<Arc<Names>>,
-    pub(crate) grid: Option<Arc<Case>>,
+    pub(crate) grid: Option<Arc<Network>>,
     pub(crate) quadratic_rows: Option<Arc<QuadraticRows>>,
+    pub(crate) relaxed_integers: usize,
     /// How long it took to state the model after its file was parsed, which counts as part of a solve.
     pub(crate) modelling: Duration,
 }
 
 /// A power grid, and where its parts lie among the problem's variables and rows.
 #[derive(Debug)]
-pub(crate) struct Case {
-    pub grid: Grid,
+pub(crate) struct Network {
+    pub frame: Arc<Frame>,
+    /// The grid as it is now, if it has been changed.
+    pub changed: Option<Grid>,
+    pub formulation: Formulation,
     pub layout: Layout,
+    /// The functions that all changed copies share in the AC model.
+    pub functions: Arc<OnceLock<Arc<NonlinearProgram>>>,
 }
 
 /// The matrices of a file with quadratic rows, from which a conic form may be made. Its sense and sides are outdated.
@@ -94,7 +100,14 @@ impl TryFrom<Model> for Problem {
 
 impl Problem {
     pub(crate) fn new(program: impl Into<Program>) -> Self {
-        Self { program: program.into(), names: None, grid: None, quadratic_rows: None, modelling: Duration::ZERO }
+        Self {
+            program: program.into(),
+            names: None,
+            grid: None,
+            quadratic_rows: None,
+            relaxed_integers: 0,
+            modelling: Duration::ZERO,
+        }
     }
 
     /// Minimize `costᵀx`, with `matrix × x` between `rows` and `x` between `bounds`. Each side is one number for all,
@@ -168,6 +181,11 @@ impl Problem {
     /// The number of different shapes among its nonlinear terms. Each is differentiated once.
     pub fn templates(&self) -> usize {
         if let Program::Nonlinear { program, .. } = &self.program { program.templates() } else { 0 }
+    }
+
+    /// How many variables its file declares integer. They are solved for as continuous ones.
+    pub fn relaxed_integers(&self) -> usize {
+        self.relaxed_integers
     }
 
     /// The name of each variable.

@@ -28,6 +28,8 @@ pub struct Report {
     pub attempts: Vec<Attempt>,
     /// The row that the point violates most, if it violates any.
     pub violation: Option<Violation>,
+    /// How many variables the problem's file declares integer. They were solved for as continuous ones.
+    pub relaxed_integers: usize,
     /// Each kind of shader's seconds since the device was opened, if it times them.
     pub(crate) shaders: Vec<(&'static str, f64)>,
 }

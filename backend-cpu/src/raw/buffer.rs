@@ -5,7 +5,10 @@ use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
-use pivotless_backend_api::{Error, Result};
+use pivotless_backend_api::{Error, Result, require_host_memory};
+
+/// Twice a buffer's size, up to twice this, must stay free beside it.
+const HEADROOM: usize = 32 << 20;
 
 /// The system grants more than it has, and ends the process when that is touched. So a large request is checked first.
 fn ensure_room(bytes: u64) -> Result<()> {
@@ -62,6 +65,8 @@ impl Buffer {
             _ => NonNull::new(unsafe { alloc_zeroed(layout) }.cast()),
         };
         let buffer = Self(NonNull::slice_from_raw_parts(start.ok_or(out_of_memory)?, len));
+        // The host prepares what goes into it, and the tables that go with it.
+        require_host_memory(layout.size().min(HEADROOM), 2)?;
         #[cfg(target_os = "linux")]
         buffer.ask_for_huge_pages();
         Ok(buffer)

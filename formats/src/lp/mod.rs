@@ -4,6 +4,8 @@ mod reader;
 mod sections;
 mod tokens;
 
+pub(crate) use sections::is_keyword;
+
 use crate::{Error, LinearFile};
 
 /// Reads a program. Variables are numbered as they first appear.

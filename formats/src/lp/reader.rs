@@ -91,6 +91,7 @@ impl<'a> Reader<'a> {
         let hint = match kind {
             Kind::End => return Error::at(self.tokens.last_line, "the file ends without End, so it may be cut short"),
             Kind::Arrow => return Error::at(line, "indicator constraints are not supported"),
+            Kind::Number(_) => "; if a name is meant, it must not begin with a digit",
             Kind::Mark(',') => "; write a decimal point, and no thousands separator",
             Kind::Mark('*' | '^') => "; products of variables go in [ ], and a coefficient takes no *",
             Kind::Mark(';') => "; this may be lp_solve's LP format, and only CPLEX's is read",

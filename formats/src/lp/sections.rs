@@ -37,6 +37,12 @@ const HEADINGS: [(&[&str], Section); 17] = [
     (&["end"], Section::End),
 ];
 
+/// Whether a reader could take a name for a part of a heading or a bound.
+pub(crate) fn is_keyword(name: &str) -> bool {
+    let words = HEADINGS.iter().flat_map(|(words, _)| words.iter()).flat_map(|spellings| spellings.split('|'));
+    words.chain(["free"]).any(|word| name.eq_ignore_ascii_case(word))
+}
+
 /// The section that opens here, with the tokens after its heading. The same word may name a row or a variable.
 pub(super) fn heading(tokens: Tokens<'_>) -> Option<(Section, Tokens<'_>)> {
     let first = tokens.next;

@@ -2,7 +2,7 @@
 
 use pivotless_model::grid::Cost;
 
-use super::tables::Record;
+use super::record::Record;
 use crate::Error;
 
 const MAX_DEGREE: usize = 16;
@@ -15,11 +15,11 @@ pub(super) fn costs(records: &[Record], generators: usize) -> Result<Vec<[Cost; 
             records.len()
         )));
     }
-    let reactive = |unit: usize| records.get(generators + unit).map_or(Ok(Cost::Polynomial(Vec::new())), cost);
+    let reactive = |unit: usize| records.get(generators + unit).map_or(Ok(Cost::NONE), cost);
     (0..generators).map(|unit| Ok([cost(&records[unit])?, reactive(unit)?])).collect()
 }
 
-fn cost(record: &Record) -> Result<Cost, Error> {
+pub(super) fn cost(record: &Record) -> Result<Cost, Error> {
     let Ok(count) = usize::try_from(record.integer(4)?) else {
         return record.fail("the count in column 4 is negative");
     };

@@ -1,92 +1,33 @@
 //! What the columns of a case's tables mean.
 
-use pivotless_model::grid::{Branch, Bus, Generator, Grid, Phasor};
+use pivotless_model::grid::{Branch, Bus, Capability, Cost, DcLine, Generator, Grid, Phasor};
 use rustc_hash::FxHashMap;
 
-use super::costs::costs;
-use super::syntax::{Assignment, Row};
+use super::costs::{cost, costs};
+use super::record::{Record, Table, required, table};
 use crate::Error;
 
-/// Fields that are read, or that say nothing about the optimal power flow.
-const UNDERSTOOD: [&str; 13] = [
-    "baseMVA",
-    "bus",
-    "gen",
-    "branch",
-    "gencost",
-    "dcline",
-    "dclinecost",
-    "version",
-    "areas",
-    "f",
-    "et",
-    "success",
-    "iterations",
+/// Fields that are read, or that say nothing about the optimal power flow, such as the results of one.
+const UNDERSTOOD: &str = "baseMVA bus gen branch branch_g gencost dcline dclinecost version areas f et success iterations \
+    x mu var lin nle nli nln qdc cost raw order om internal";
+
+/// Fields that would change the optimum, and that the model lacks: MATPOWER's, PowerModels' and pandapower's.
+const REFUSED: [(&str, &str); 7] = [
+    ("A N H Cw fparm z0 zl zu user_constraints userfcn", "a user's own variables, constraints and costs"),
+    ("reserves", "reserves"),
+    ("if", "limits on interfaces"),
+    ("softlims", "soft limits"),
+    ("storage switch load shunt", "further tables of equipment"),
+    (
+        "busdc convdc branchdc dcbus dcconv dcbranch bus_dc branch_dc source_dc vsc tcsc svc ssc",
+        "converters and DC grids",
+    ),
+    ("branch_r_asym branch_x_asym branch_g_asym branch_b_asym", "branches that differ by direction"),
 ];
 
-/// A row of a table, whose columns count from 1 as MATPOWER's manual does.
-#[derive(Clone, Copy)]
-pub(super) struct Record<'a> {
-    table: &'a str,
-    pub row: &'a Row,
-}
-
-impl Record<'_> {
-    pub fn fail<T>(&self, cause: impl std::fmt::Display) -> Result<T, Error> {
-        Err(Error::at(self.row.line, format!("in {}, {cause}", self.table)))
-    }
-
-    /// A limit, which may be infinite.
-    fn limit(&self, column: usize) -> Result<f64, Error> {
-        match self.row.values.get(column - 1) {
-            Some(value) if value.is_nan() => self.fail(format!("column {column} is NaN")),
-            Some(&value) => Ok(value),
-            None => self.fail(format!("the row ends after {} columns, but needs {column}", self.row.values.len())),
-        }
-    }
-
-    pub fn number(&self, column: usize) -> Result<f64, Error> {
-        self.limit(column).and_then(|value| {
-            if value.is_finite() { Ok(value) } else { self.fail(format!("column {column} is infinite")) }
-        })
-    }
-
-    pub fn integer(&self, column: usize) -> Result<i64, Error> {
-        let value = self.number(column)?;
-        if value as i64 as f64 == value {
-            Ok(value as i64)
-        } else {
-            self.fail(format!("column {column} is {value}, not a whole number"))
-        }
-    }
-
-    /// The least and the greatest value of a quantity, which must not cross if it is `in_service`.
-    fn limits(&self, what: &str, columns: [usize; 2], in_service: bool) -> Result<[f64; 2], Error> {
-        match [self.limit(columns[0])?, self.limit(columns[1])?] {
-            [least, greatest] if least > greatest && in_service => {
-                self.fail(format!("{what}min {least} is above {what}max {greatest}"))
-            }
-            limits => Ok(limits),
-        }
-    }
-}
-
-fn table<'a>(fields: &'a [Assignment], name: &'a str) -> Option<Vec<Record<'a>>> {
-    let field = fields.iter().rfind(|field| field.name == name)?;
-    Some(field.rows.iter().map(|row| Record { table: name, row }).collect())
-}
-
-/// A table that must be there. A row of another width than the rest has most likely lost or gained a column.
-fn required<'a>(fields: &'a [Assignment], name: &'a str) -> Result<Vec<Record<'a>>, Error> {
-    let records = table(fields, name).ok_or_else(|| Error::new(format!("the case has no mpc.{name}")))?;
-    let width = |record: &Record| record.row.values.len();
-    match records.iter().find(|record| width(record) != width(&records[0]) && name != "gencost") {
-        Some(odd) => odd.fail(format!("this row has {} columns, and the first has {}", width(odd), width(&records[0]))),
-        None => Ok(records),
-    }
-}
-
-pub(super) fn interpret(fields: &[Assignment]) -> Result<Grid, Error> {
+/// Makes a grid of a case's tables.
+pub fn interpret(fields: &[Table]) -> Result<Grid, Error> {
+    account_for(fields)?;
     let base = match required(fields, "baseMVA")?[..] {
         [record] if record.row.values.len() == 1 && record.number(1)? > 0.0 => record.number(1)?,
         _ => return Err(Error::new("mpc.baseMVA must be one positive number")),
@@ -107,23 +48,93 @@ pub(super) fn interpret(fields: &[Assignment]) -> Result<Grid, Error> {
 
     let branches =
         required(fields, "branch")?.into_iter().map(|record| branch(record, [find(record, 1)?, find(record, 2)?]));
-    let (branches, units) = (branches.collect::<Result<_, _>>()?, required(fields, "gen")?);
-    let mut generators = Vec::new();
+    let mut branches: Vec<Branch> = branches.collect::<Result<_, _>>()?;
+    add_conductances(fields, &mut branches)?;
+
+    let (units, mut generators) = (required(fields, "gen")?, Vec::new());
     for (&record, costs) in units.iter().zip(costs(&required(fields, "gencost")?, units.len())?) {
         let (bus, bus_in_service) = find(record, 1)?;
         let in_service = bus_in_service && record.number(8)? > 0.0;
         let limits = [record.limits("P", [10, 9], in_service)?, record.limits("Q", [5, 4], in_service)?];
         let saved = [2, 3].map(|column| record.number(column).unwrap_or(0.0));
-        generators.push(Generator { bus, in_service, limits, costs, saved });
+        let capability = if in_service { capability(record)? } else { None };
+        generators.push(Generator { bus, in_service, limits, capability, costs, saved });
     }
 
-    for record in table(fields, "dcline").unwrap_or_default() {
-        if record.number(3)? != 0.0 {
-            return record.fail("a DC line is in service, and DC lines are not supported");
+    let (lines, prices) =
+        (table(fields, "dcline").unwrap_or_default(), table(fields, "dclinecost").unwrap_or_default());
+    if !prices.is_empty() && prices.len() != lines.len() {
+        return Err(Error::new(format!(
+            "there are {} DC lines, but mpc.dclinecost has {} rows",
+            lines.len(),
+            prices.len()
+        )));
+    }
+    let line = |(index, &record): (usize, &Record)| {
+        dc_line(record, [find(record, 1)?, find(record, 2)?], prices.get(index).map_or(Ok(Cost::NONE), cost)?)
+    };
+    let dc_lines = lines.iter().enumerate().map(line).collect::<Result<_, _>>()?;
+    Ok(Grid { base, buses, generators, branches, dc_lines, limits_current: false })
+}
+
+/// Refuses the fields that would change the optimum, and names those that are not known.
+fn account_for(fields: &[Table]) -> Result<(), Error> {
+    let is_among = |names: &str, field: &Table| names.split(' ').any(|name| Some(name) == field.name.split('.').next());
+    // A text or a cell array has no rows, but these two mean something as such.
+    let present = fields.iter().filter(|field| !field.rows.is_empty() || is_among("user_constraints userfcn", field));
+    for field in present.clone() {
+        if let Some((_, what)) = REFUSED.iter().find(|(names, _)| is_among(names, field)) {
+            let message = format!("mpc.{} would change the optimum, and {what} are not supported", field.name);
+            return Err(Error { line: field.rows.first().map(|row| row.line).filter(|&line| line > 0), message });
         }
     }
-    warn_of_the_rest(fields, units.into_iter().zip(&generators).filter(|(_, generator)| generator.in_service));
-    Ok(Grid { base, buses, generators, branches })
+    for field in present.filter(|field| !is_among(UNDERSTOOD, field)).take(10) {
+        log::warn!("{} is not part of the model, and is ignored", field.name);
+    }
+    Ok(())
+}
+
+/// pandapower keeps a transformer's iron losses in a list beside the table.
+fn add_conductances(fields: &[Table], branches: &mut [Branch]) -> Result<(), Error> {
+    let records = table(fields, "branch_g").unwrap_or_default();
+    let values = records.iter().flat_map(|record| (1..=record.row.values.len()).map(|column| record.number(column)));
+    let values: Vec<f64> = values.collect::<Result<_, _>>()?;
+    if !records.is_empty() && values.len() != branches.len() {
+        return Err(Error::new(format!(
+            "there are {} branches, but mpc.branch_g has {} numbers",
+            branches.len(),
+            values.len()
+        )));
+    }
+    branches.iter_mut().zip(values).for_each(|(branch, value)| branch.conductance = value);
+    Ok(())
+}
+
+fn capability(record: Record) -> Result<Option<Capability>, Error> {
+    if record.row.values.len() < 12 || record.limit(11)? == record.limit(12)? {
+        return Ok(None);
+    }
+    let active = record.limits("Pc", [11, 12], true).or_else(|_| record.fail("Pc1 must lie below Pc2"))?;
+    let reactive = [[record.number(13)?, record.number(15)?], [record.number(14)?, record.number(16)?]];
+    if !(active[1] - active[0]).is_normal() {
+        return record.fail("Pc1 and Pc2 must be finite");
+    }
+    Ok(Some(Capability { active, reactive }))
+}
+
+fn dc_line(record: Record, ends: [(usize, bool); 2], cost: Cost) -> Result<DcLine, Error> {
+    let (in_service, ends) = (record.number(3)? > 0.0 && ends[0].1 && ends[1].1, ends.map(|(place, _)| place));
+    if !in_service {
+        return Ok(DcLine { ends, in_service, limits: [0.0; 2], reactive: [[0.0; 2]; 2], loss: [0.0; 2], cost });
+    }
+    let loss = [record.number(16)?, record.number(17)?];
+    if loss[1] >= 1.0 {
+        return record.fail("the loss in column 17 is a share of the flow, and must be below 1");
+    }
+    // MATPOWER holds a negative limit at the to end, where such a flow enters.
+    let at_from_end = |limit: f64| if limit < 0.0 { (limit + loss[0]) / (1.0 - loss[1]) } else { limit };
+    let reactive = [record.limits("Q", [12, 13], true)?, record.limits("Q", [14, 15], true)?];
+    Ok(DcLine { ends, in_service, limits: record.limits("P", [10, 11], true)?.map(at_from_end), reactive, loss, cost })
 }
 
 fn bus(record: Record) -> Result<Bus, Error> {
@@ -167,26 +178,11 @@ fn branch(record: Record, ends: [(usize, bool); 2]) -> Result<Branch, Error> {
         in_service,
         resistance,
         reactance,
+        conductance: 0.0,
         charging: record.number(5)?,
         rating: if rating == 0.0 { f64::INFINITY } else { rating },
         tap: if tap == 0.0 { 1.0 } else { tap },
         shift: record.number(10)?,
         angle,
     })
-}
-
-/// Names what MATPOWER would honour and this model does not.
-fn warn_of_the_rest<'a>(fields: &[Assignment], running: impl Iterator<Item = (Record<'a>, &'a Generator)> + Clone) {
-    for field in fields.iter().filter(|field| !field.rows.is_empty() && !UNDERSTOOD.contains(&field.name)).take(10) {
-        log::warn!("line {}: {} is not part of the model, and is ignored", field.line, field.name);
-    }
-    let has_curve = |record: &Record| record.row.values.get(10..12).is_some_and(|points| points[0] < points[1]);
-    if let Some((record, _)) = running.clone().find(|(record, _)| has_curve(record)) {
-        log::warn!("line {}: generator capability curves (Pc1 to Qc2max) are ignored", record.row.line);
-    }
-    let is_load =
-        |Generator { limits: [p, q], .. }: &Generator| p[0] < 0.0 && p[1] == 0.0 && (q[0] == 0.0) != (q[1] == 0.0);
-    if let Some((record, _)) = running.into_iter().find(|(_, generator)| is_load(generator)) {
-        log::warn!("line {}: dispatchable loads are not held to a constant power factor", record.row.line);
-    }
 }

@@ -33,6 +33,8 @@ pub(super) struct Reader<'a> {
     rows: Vec<Row<'a>>,
     numbers: FxHashMap<&'a str, u32>,
     columns: Vec<Column<'a>>,
+    /// The columns that COLUMNS lacks and no quadratic term has named yet, each with the line of its first bound.
+    unconfirmed: FxHashMap<u32, usize>,
     in_integers: bool,
     entries: Vec<Triplet>,
     /// The quadratic sections, and the rows that have one.
@@ -194,6 +196,19 @@ impl<'a> Reader<'a> {
         self.numbers.get(name).copied().ok_or_else(|| format!("{} is not among the COLUMNS", quote(name)))
     }
 
+    /// HiGHS and Pyomo leave a variable that has only quadratic terms out of COLUMNS. Such ones follow the others.
+    fn number_or_new(&mut self, name: &'a str) -> Outcome<u32> {
+        if self.numbers.contains_key(name) || name.starts_with('*') {
+            return self.number(name);
+        }
+        self.warn("column", || format!("{} is not among the COLUMNS, and becomes a variable of its own", quote(name)));
+        let column = self.columns.len() as u32;
+        self.numbers.insert(name, column);
+        self.unconfirmed.insert(column, self.line);
+        self.columns.push(Column { name, ..Column::default() });
+        Ok(column)
+    }
+
     /// The fields before a comment, which begins with a `$` that begins no known name.
     fn uncommented<'f>(&self, fields: &'f [&'a str]) -> &'f [&'a str] {
         let is_comment = |field: &&str| {
@@ -280,7 +295,7 @@ impl<'a> Reader<'a> {
             (false, &[set, name, value]) => (Some(set), name, parse(value)?),
             _ => return Err(format!("a bound of type {kind} has a set's name, a column and perhaps a value")),
         };
-        let column = self.number(name)? as usize;
+        let column = self.number_or_new(name)? as usize;
         if !self.in_first_set(set) {
             return Ok(());
         }
@@ -290,9 +305,10 @@ impl<'a> Reader<'a> {
         possible(name, self.columns[column].sides())
     }
 
-    fn quadratic(&mut self, name: &str, fields: &[&'a str]) -> Outcome {
+    fn quadratic(&mut self, name: &'a str, fields: &[&'a str]) -> Outcome {
         for &[other, value] in self.pairs(fields)? {
-            let (row, column, value) = (self.number(other)?, self.number(name)?, parse_finite(value)?);
+            let (value, column, row) = (parse_finite(value)?, self.number_or_new(name)?, self.number_or_new(other)?);
+            [row, column].iter().for_each(|column| _ = self.unconfirmed.remove(column));
             let line = self.line as u32;
             self.parts.last_mut().into_iter().for_each(|part| part.entries.push(Triplet { row, column, value, line }));
         }
@@ -302,6 +318,12 @@ impl<'a> Reader<'a> {
     fn finish(self) -> Result<(LinearFile, Vec<String>), Error> {
         if let Some(name) = self.objective.filter(|name| self.targets.get(name) != Some(&Target::Objective)) {
             return Err(Error::at(self.line, format!("OBJNAME names {}, which is not an N row", quote(name))));
+        }
+        if let Some((&column, &line)) = self.unconfirmed.iter().min() {
+            return Err(Error::at(
+                line,
+                format!("{} is not among the COLUMNS", quote(self.columns[column as usize].name)),
+            ));
         }
         let (mut hessian, mut products, shape) = (Vec::new(), Vec::new(), (self.rows.len(), self.columns.len()));
         for part in self.parts {

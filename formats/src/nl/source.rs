@@ -84,9 +84,11 @@ impl<'a> Source<'a> {
                 self.bytes[self.at..].iter().take_while(|&&byte| !byte.is_ascii_whitespace() && byte != b'#').count()
             }
         };
-        // Every line ends with a break, so a word at the very end may have lost digits.
         if self.binary.is_none() && len == self.remaining() {
-            return self.fail("the file ends too early, or without a line break, so it may be cut short");
+            if len == 0 {
+                return self.cut_short();
+            }
+            log::warn!("the file ends without a line break; if it was cut short, its last number may have lost digits");
         }
         std::str::from_utf8(self.take(len)?).or_else(|_| self.fail("a name is not valid text"))
     }

@@ -1,6 +1,8 @@
 //! Gives each island a bus whose angle is fixed.
 
-use pivotless_model::grid::Grid;
+use pivotless_model::grid::{Bus, Grid};
+
+use super::islands::{islands, markets};
 
 /// The reference buses with their angles in degrees, which are 0 for the first of each island.
 ///
@@ -34,28 +36,11 @@ pub(super) fn choose(grid: &Grid) -> Vec<(usize, f64)> {
     {
         references.push((largest[first].map_or(first, |(bus, _)| bus), 0.0));
     }
-    let is_dark = |&(place, bus): &(usize, &pivotless_model::grid::Bus)| {
-        bus.in_service && bus.demand[0] > 0.0 && largest[island[place]].is_none()
-    };
+    let (market, mut is_supplied) = (markets(grid), vec![false; island.len()]);
+    (0..island.len()).filter(|&bus| powered[bus]).for_each(|bus| is_supplied[market[bus]] = true);
+    let is_dark = |&(place, bus): &(usize, &Bus)| bus.in_service && bus.demand[0] > 0.0 && !is_supplied[market[place]];
     if let Some((_, bus)) = grid.buses.iter().enumerate().find(is_dark) {
         log::warn!("bus {} has a load, but its island has no running generator", bus.id);
     }
     references
-}
-
-/// For each bus, the first bus of its island.
-pub(super) fn islands(grid: &Grid) -> Vec<usize> {
-    let mut first: Vec<usize> = (0..grid.buses.len()).collect();
-    let find = |first: &mut [usize], mut bus: usize| {
-        while first[bus] != bus {
-            first[bus] = first[first[bus]];
-            bus = first[bus];
-        }
-        bus
-    };
-    for branch in grid.branches.iter().filter(|branch| branch.in_service) {
-        let [a, b] = branch.ends.map(|bus| find(&mut first, bus));
-        first[a.max(b)] = a.min(b);
-    }
-    (0..first.len()).map(|bus| find(&mut first, bus)).collect()
 }

@@ -6,8 +6,8 @@
 use pivotless_model::constant_value;
 use pivotless_model::grid::{Grid, Phasor};
 
-use super::power;
-use super::references::islands;
+use super::ac::power;
+use super::islands::islands;
 
 /// The values of the equipment in service, per unit and in radians.
 pub(super) struct Start {
@@ -77,7 +77,7 @@ mod tests {
     fn start(saved: [Option<Phasor>; 2]) -> Start {
         let buses = saved.map(|saved| Bus { in_service: true, saved, ..Bus::default() }).into();
         let line = Branch { ends: [0, 1], in_service: true, reactance: 0.5, tap: 1.0, ..Branch::default() };
-        Start::new(&Grid { base: 100.0, buses, generators: Vec::new(), branches: vec![line] }, &[(0, 0.0)])
+        Start::new(&Grid { base: 100.0, buses, branches: vec![line], ..Grid::default() }, &[(0, 0.0)])
     }
 
     fn at(magnitude: f64, angle: f64) -> Option<Phasor> {

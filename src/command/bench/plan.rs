@@ -27,8 +27,7 @@ pub fn problems(bench: &Bench) -> Result<Vec<(String, PathBuf)>, Error> {
             let entries = input.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
             let mut files: Vec<PathBuf> = entries.map_err(unreadable)?;
             files.retain(|file| {
-                file.is_file()
-                    && ["mps", "qps", "lp", "cbf", "nl", "m"].contains(&crate::files::read::ending(file).as_str())
+                file.is_file() && crate::Format::of(file).is_some_and(|format| format != crate::Format::Mat)
             });
             if files.is_empty() {
                 return Err(Error::Input(format!("{} holds no problem files", input.display())));
