@@ -136,8 +136,8 @@ fn dc_lines_curves_and_loads_have_matpowers_optimum() {
 
 #[test]
 fn a_limits_price_is_what_its_giving_way_saves() {
-    for formulation in [Formulation::Ac, Formulation::Dc, Formulation::Soc] {
-        let problem = formulated(&CASE.replace("150   20;", "40   20;"), formulation);
+    for (formulation, most) in [(Formulation::Ac, 70.0), (Formulation::Dc, 70.0), (Formulation::Soc, 40.0)] {
+        let problem = formulated(&CASE.replace("150   20;", &format!("{most}   20;")), formulation);
         let result = problem.grid_result(&problem.solve(&Settings::default()).unwrap()).unwrap();
         let saving = |step: f64, change: &dyn Fn(&mut Problem, f64)| {
             let [less, more] = [-step, step].map(|step| {
@@ -149,7 +149,7 @@ fn a_limits_price_is_what_its_giving_way_saves() {
         };
         let line = saving(0.1, &|problem, step| problem.set_ratings([150.0, 90.0 + step, 100.0, 120.0, 80.0]).unwrap());
         let unit = saving(0.1, &|problem, step| {
-            problem.set_active_limits([0.0, 20.0, 0.0], [300.0, 40.0 + step, 80.0]).unwrap()
+            problem.set_active_limits([0.0, 20.0, 0.0], [300.0, most + step, 80.0]).unwrap()
         });
         assert!(line > 1.0 && unit > 1.0, "{formulation:?} {line} {unit}");
         assert_near(&[result.branches[1].rating_price, result.generators[1].p_max_price], &[line, unit], 1e-3);
