@@ -75,6 +75,7 @@ fn log_sum_exp_has_its_minimum_and_starts_warm_from_it() {
     });
     let (cold, mean) = (optimum(&problem, &Settings::default()), a.iter().sum::<f64>() / n as f64);
     assert_near(&cold.x, &a.iter().map(|a| mean - a).collect::<Vec<_>>(), 1e-5);
+    assert!(cold.iterations <= 10, "{}", cold.iterations);
     assert_near(&[cold.objective], &[mean + (n as f64).ln()], 1e-9);
     problem.set_warm_start(&cold.x, &cold.y, &cold.z).unwrap();
     assert!(optimum(&problem, &Settings::default()).iterations < cold.iterations);

@@ -68,7 +68,8 @@ class Outage:
     #: That of its result, unless the outage cuts off some load. Then `islanded_buses` has the numbers of those buses.
     status: Status | Literal["islanded"]
     islanded_buses: list[int]
-    result: Result = field(repr=False)
+    #: There is none if that load is more than the generators beside it can give.
+    result: Result | None = field(repr=False)
 
 
 def solve_outages(
@@ -86,9 +87,10 @@ def solve_outages(
         else problem.replace(generators_out=[*out, row])
         for row in rows
     ]
-    results = Solver(**options).solve_batch(members)
+    hopeful = {row: member for row, member in zip(rows, members, strict=True) if not member._native.is_hopeless()}
+    results = dict(zip(hopeful, Solver(**options).solve_batch(hopeful.values()), strict=True))
     islands = [member.islanded_buses for member in members]
     return [
-        Outage(row, "islanded" if buses else result.status, buses, result)
-        for row, buses, result in zip(rows, islands, results, strict=True)
+        Outage(row, "islanded" if buses else results[row].status, buses, results.get(row))
+        for row, buses in zip(rows, islands, strict=True)
     ]

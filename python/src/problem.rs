@@ -80,6 +80,10 @@ impl Problem {
         self.0.islanded_buses()
     }
 
+    fn is_hopeless(&self) -> bool {
+        pivotless::command::is_hopeless(&self.0)
+    }
+
     /// Whether each branch, and each generator, is in service.
     fn in_service(&self) -> PyResult<(Vec<bool>, Vec<bool>)> {
         self.0.in_service().ok_or_else(|| PyValueError::new_err("this problem is not a MATPOWER case"))

@@ -104,6 +104,8 @@ def test_changes_state_what_an_edited_case_does(formulation):
 def test_an_outage_that_islands_load_says_which():
     outages = pivotless.solve_outages(pivotless.from_case(five_towns(), formulation="dc"))
     assert [(each.row, each.islanded_buses) for each in outages if each.status == "islanded"] == [(4, [50])]
+    weak = pivotless.from_case(five_towns()).replace(active_limits=(0, [300, 150, 20]))
+    assert outages[4].result.status == "optimal" and pivotless.solve_outages(weak)[4].result is None
     assert [each.row for each in pivotless.solve_outages(pivotless.from_case(five_towns()), "generators")] == [0, 1, 2]
 
 

@@ -22,6 +22,7 @@ use std::ffi::OsString;
 use arguments::Command;
 use clap::Parser;
 pub use devices::as_json as devices_as_json;
+pub use outages::is_hopeless;
 
 use crate::Error;
 

@@ -3,10 +3,11 @@
 use std::time::Instant;
 
 use clap::ValueEnum;
+use pivotless_problems::opf::lacks_supply;
 
 use super::console;
 use super::output::Output;
-use crate::{Error, GridResult, Problem, Settings, Solution, Solver, Status};
+use crate::{Error, Problem, Settings, Solution, Solver, Status};
 
 const HEADING: &str =
     "outage,row,from_bus,to_bus,status,objective,iterations,min_vm_pu,max_vm_pu,max_price_per_mwh,islanded_buses";
@@ -52,22 +53,27 @@ fn outages(problem: &Problem, equipment: Equipment) -> Result<Vec<Outage>, Error
     Ok(outages)
 }
 
-fn line(label: &str, problem: &Problem, solution: &Solution) -> String {
-    let (islanded, is_solved) =
-        (problem.islanded_buses(), matches!(solution.status, Status::Optimal | Status::Acceptable));
-    let status = if islanded.is_empty() { solution.status.name() } else { "islanded" };
-    let figures = |result: GridResult| {
+/// Whether an outage cuts off a load that no generator can serve. A solve would take long to find that out.
+pub fn is_hopeless(problem: &Problem) -> bool {
+    let (Ok(network), Some((demand, _))) = (problem.network(), problem.demand()) else { return false };
+    !problem.islanded_buses().is_empty() && lacks_supply(network.grid(), &demand)
+}
+
+fn line(label: &str, problem: &Problem, solution: Option<&Solution>) -> String {
+    let (islanded, iterations) = (problem.islanded_buses(), solution.map_or(0, |solution| solution.iterations));
+    let status = solution.filter(|_| islanded.is_empty()).map_or("islanded", |solution| solution.status.name());
+    let solution = solution.filter(|solution| matches!(solution.status, Status::Optimal | Status::Acceptable));
+    let figures = |solution: &Solution| {
+        let result = problem.grid_result(solution)?;
         let buses = || result.buses.iter().filter(|bus| bus.in_service);
-        let voltages = || buses().map(|bus| bus.vm_pu);
+        let [lowest, highest] = [f64::min, f64::max].map(|pick| buses().map(|bus| bus.vm_pu).fold(f64::NAN, pick));
         let price = buses().map(|bus| bus.price_per_mwh).fold(f64::NAN, f64::max);
-        [solution.objective, voltages().fold(f64::NAN, f64::min), voltages().fold(f64::NAN, f64::max), price]
-            .map(|value| format!("{value:?}"))
+        Some([solution.objective, lowest, highest, price].map(|value| format!("{value:?}")))
     };
-    let [objective, lowest, highest, price] =
-        problem.grid_result(solution).filter(|_| is_solved).map(figures).unwrap_or_default();
+    let [objective, lowest, highest, price] = solution.and_then(figures).unwrap_or_default();
     // A spreadsheet takes no such list for a number, a date or a formula.
     let buses: Vec<String> = islanded.iter().map(|bus| format!("bus {bus}")).collect();
-    format!("{label},{status},{objective},{},{lowest},{highest},{price},{}", solution.iterations, buses.join(" "))
+    format!("{label},{status},{objective},{iterations},{lowest},{highest},{price},{}", buses.join(" "))
 }
 
 /// The exit code is 0 if each outage has a verdict or is islanded.
@@ -89,10 +95,15 @@ pub fn run(problem: &Problem, equipment: Equipment, settings: &Settings, output:
         }
         let problems = batch.iter().map(without).collect::<Result<Vec<_>, _>>()?;
         solver.set_settings(&Settings { time_limit, ..settings.clone() })?;
-        let solutions = solver.solve_batch(&problems)?;
-        for ((outage, problem), solution) in batch.iter().zip(&problems).zip(&solutions) {
+        let are_hopeless: Vec<bool> = problems.iter().map(is_hopeless).collect();
+        let solutions =
+            solver.solve_batch(problems.iter().zip(&are_hopeless).filter(|(_, is)| !**is).map(|(it, _)| it))?;
+        let mut answers = solutions.iter();
+        for ((outage, problem), is_hopeless) in batch.iter().zip(&problems).zip(are_hopeless) {
+            let solution = if is_hopeless { None } else { answers.next() };
             lines.push(line(&outage.label, problem, solution));
-            unsettled += usize::from(!solution.status.is_verdict() && problem.islanded_buses().is_empty());
+            unsettled +=
+                usize::from(solution.is_some_and(|it| !it.status.is_verdict()) && problem.islanded_buses().is_empty());
         }
         orderings += solutions.iter().map(|solution| solution.report.factor.orderings).max().unwrap_or(0);
         log::info!(

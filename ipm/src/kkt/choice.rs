@@ -25,8 +25,8 @@ const PRODUCTS_PER_NEW_ENTRY: usize = 4;
 /// Seconds for one product in assembly, and for each entry to order a pattern.
 const PRODUCT_SECONDS: f64 = 1.5e-9;
 const ORDERING_SECONDS: f64 = 1e-7;
-/// What the host takes for each entry to order a pattern.
-const ORDERING_BYTES: usize = 64;
+/// What the host takes for each entry to make a pattern.
+const PATTERN_BYTES: usize = 32;
 /// A further form is ordered only if that takes less than this many factorizations of the best so far.
 const SEARCH_BUDGET: f64 = 1.0;
 /// The augmented form needs more refinement than the others, which its cost does not show.
@@ -49,7 +49,7 @@ struct Candidate {
 impl Candidate {
     fn new(structure: &Structure, elimination: Elimination, options: &Options, alarm: &Alarm) -> Result<Self> {
         let entries = structure.size() + elimination.products(structure) / PRODUCTS_PER_NEW_ENTRY;
-        require_host_memory(entries, ORDERING_BYTES)?;
+        require_host_memory(entries, PATTERN_BYTES)?;
         let (reduced, mut options) = (Reduced::new(structure, &elimination), options.clone());
         if let Convexity::Nonconvex { jacobian } = &structure.convexity {
             let place = |(variable, row): (usize, usize)| (reduced.position[variable], reduced.position[row]);
@@ -82,7 +82,6 @@ pub(super) fn analyze(
         None => cheapest(structure, &options, alarm)?,
     };
     let Candidate { elimination, ordering, options, .. } = best;
-    require_host_memory(ordering.pattern().entries() + ordering.pattern().size(), ORDERING_BYTES)?;
     let symbolic = order(ordering.pattern().entries(), alarm, move || ordering.improve(&options).map(Symbolic::new))?;
     Ok(Analysis { elimination, symbolic: Arc::new(symbolic) })
 }

@@ -102,7 +102,8 @@ impl<'a> Method<'a> {
         let needs_multipliers = |member: &Member| has_rows && member.setup.instance.duals.is_none();
         let estimate =
             |this: &mut Self, device: &mut dyn Device| this.work.estimate_multipliers(device, &mut this.kkt, &shifts);
-        unless_stopped(self.for_those(device, needs_multipliers, estimate)).map(drop)
+        unless_stopped(self.for_those(device, needs_multipliers, estimate))?;
+        Ok(self.work.settle_hidden(device)?)
     }
 
     /// Measures each member, updates its barrier, and ends it if it has an answer or may not go on.

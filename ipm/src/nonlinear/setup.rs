@@ -7,7 +7,7 @@
 
 use pivotless_model::{Duals, Functions, Instance, Order, Point, Sides};
 
-use super::units::{given_units, own_units};
+use super::units::{fit_hidden_units, given_units, own_units};
 use crate::kkt::{Convexity, Structure};
 use crate::record::Record;
 use crate::{Answer, Candidate, Error, Result, Settings};
@@ -103,12 +103,13 @@ impl<'a> Setup<'a> {
         }
 
         let has_own_units = settings.own_units;
-        let units = if has_own_units { own_units(instance) } else { given_units(instance) };
+        let mut units = if has_own_units { own_units(instance) } else { given_units(instance) };
         for values in [&mut sides.lower, &mut sides.upper] {
             values.iter_mut().zip(&units).for_each(|(side, unit)| *side /= unit);
         }
         let placement = Placement { bounds: &sides, units: &units, push, nudge: NUDGE * f64::from(has_own_units) };
         let FirstPoint { x, values, derivatives: mut jacobian } = first_point(functions, instance, placement)?;
+        fit_hidden_units(functions, &jacobian, &mut units);
         let mut start: Vec<f64> = x.iter().zip(&units).map(|(x, unit)| x / unit).collect();
         let gradient = jacobian.split_off(functions.jacobian().items().len());
         let is_unfixed = |variable: usize| sides.lower[variable] < sides.upper[variable];
@@ -132,7 +133,7 @@ impl<'a> Setup<'a> {
             start.push(inside(value * scale, (lower * scale, upper * scale), push));
         }
         let is_crossed = sides.crossed().is_some();
-        let largest_unit = units.iter().copied().fold(1.0, f64::max);
+        let largest_unit = units[..program.instance.bounds.len()].iter().copied().fold(1.0, f64::max);
         let (has_objective, offset) = (program.has_objective(), functions.offset());
         Ok((
             Self {

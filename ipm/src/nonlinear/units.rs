@@ -34,6 +34,22 @@ pub(super) fn own_units(instance: &Instance) -> Vec<f64> {
     instance.start.iter().zip(instance.bounds.iter()).map(unit).collect()
 }
 
+/// A hidden variable `t = g(x)` moves by up to `‖∇g‖` for a step of length 1. With at least that unit, a shift of the
+/// Hessian holds it back no more than it does `x`. `jacobian` has the entries at the start.
+pub(super) fn fit_hidden_units(functions: &Functions, jacobian: &[f64], units: &mut [f64]) {
+    /// A long recurrence can have any slope, and is better left with a unit that its rows' scales can make up for.
+    const LARGEST: f64 = 1e10;
+    let pattern = functions.jacobian();
+    for (variable, row) in functions.program().definitions() {
+        let entries =
+            pattern[row].iter().zip(&jacobian[pattern.range(row)]).filter(|(column, _)| **column as usize != variable);
+        let slope = entries.map(|(&column, entry)| (entry * units[column as usize]).powi(2)).sum::<f64>().sqrt();
+        if slope.is_normal() {
+            units[variable] = units[variable].max(power_of_two(slope.min(LARGEST)));
+        }
+    }
+}
+
 /// The units on the device.
 #[derive(Clone, Copy)]
 pub(super) struct Units {

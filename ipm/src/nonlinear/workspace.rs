@@ -270,7 +270,12 @@ impl<'a> Workspace<'a> {
     pub fn follow_step(&self, device: &mut dyn Device) -> Result<()> {
         self.lbfgs.iter().try_for_each(|lbfgs| lbfgs.begin_update(device, self))?;
         self.evaluate_first(device)?;
-        self.lbfgs.iter().try_for_each(|lbfgs| lbfgs.finish_update(device, self))
+        self.lbfgs.iter().try_for_each(|lbfgs| lbfgs.finish_update(device, self))?;
+        self.settle_hidden(device)
+    }
+
+    pub fn settle_hidden(&self, device: &mut dyn Device) -> Result<()> {
+        self.definitions.iter().try_for_each(|definitions| definitions.settle_multipliers(device, self))
     }
 
     /// A column's diagonal entry in the Newton system, with the diagonal of an approximate Hessian added.

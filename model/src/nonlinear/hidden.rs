@@ -81,11 +81,10 @@ impl NonlinearProgram {
         self.hidden.variables() > 0
     }
 
-    /// For each hidden variable, the row that it must make 0, unless it stands for a kink.
-    pub fn defining_rows(&self) -> impl Iterator<Item = Option<usize>> {
-        (0..self.hidden.variables() as u32)
-            .map(|k| self.placed(k))
-            .map(|t| (t.role == Role::Equal).then_some(t.rows.start))
+    /// Each hidden variable that does not stand for a kink, with the row that it must make 0. Each follows those that
+    /// its row uses.
+    pub fn definitions(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.hidden_in_order().filter(|it| it.role == Role::Equal).map(|it| (it.variable, it.rows.start))
     }
 
     /// How often all defined variables must be set to their rows' values at once, after a step that met those rows to

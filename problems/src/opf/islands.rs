@@ -47,3 +47,12 @@ pub fn cut_off_loads(given: &Grid, now: &Grid, has_load: impl Fn(usize) -> bool)
     }
     (0..sizes.len()).filter(|&bus| after[bus] != rest[before[bus]] && has_load(bus)).collect()
 }
+
+/// Whether some part of the grid has more active demand than its running generators can give.
+pub fn lacks_supply(grid: &Grid, demand: &[f64]) -> bool {
+    let (market, mut spare) = (markets(grid), vec![0.0; demand.len()]);
+    market.iter().zip(demand).for_each(|(&market, demand)| spare[market] -= demand);
+    let running = grid.generators.iter().filter(|generator| generator.in_service);
+    running.for_each(|generator| spare[market[generator.bus]] += generator.limits[0][1]);
+    spare.iter().any(|&spare| spare < 0.0)
+}

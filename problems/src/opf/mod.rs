@@ -20,7 +20,7 @@ use pivotless_model::{ConeBlock, Error, Model, NonlinearProgram};
 
 pub use frame::Frame;
 use frame::View;
-pub use islands::cut_off_loads;
+pub use islands::{cut_off_loads, lacks_supply};
 pub use results::{BranchResult, BusResult, DcLineResult, GeneratorResult, GridResult};
 
 /// How a grid's physics is modelled.
