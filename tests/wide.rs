@@ -193,3 +193,49 @@ fn kinks_that_cancel_stay_as_they_are() {
     let problem = state(10, |model, x| model.minimize([()], |()| sum(10, |i| softplus(x.at(i)) - 0.5 * x.at(i))));
     assert_near(&optimum(&problem, &Settings::default()).x, &[0.0; 10], 1e-7);
 }
+
+#[test]
+fn a_kink_and_its_twin_give_no_false_optimum() {
+    let (n, c) = (70, numbers(5, 70));
+    let [plain, stable] = [false, true].map(|shifts| {
+        state(n, |model, x| {
+            let shift = if shifts { (0..n).map(|i| x.at(i)).reduce(Expr::max).unwrap() } else { 0.0.into() };
+            model.minimize([()], |()| shift + sum(n, |i| (x.at(i) - shift).exp()).ln());
+            model.minimize(0..n, |i| (x.at(i) - c[i]).powi(2));
+        })
+    });
+    assert_near(&optimum(&stable, &Settings::default()).x, &optimum(&plain, &Settings::default()).x, 1e-6);
+
+    // Each is (a + 0.3)² and nothing else. In the second, only a row tells that the two kinks are one.
+    for twin in [0, 2] {
+        let problem = state(3, |model, x| {
+            model.minimize([()], |()| x.at(0).abs() + x.at(1) + (x.at(0) + 0.3).powi(2));
+            model.constraints([x.at(1) + x.at(twin).abs(), x.at(2) - x.at(0)], |row| row);
+            x.clone().start(1.0);
+        });
+        let solution = problem.solve(&Settings::default()).unwrap();
+        let is_right = solution.status == Status::Optimal && solution.objective < 1e-8;
+        assert!(is_right || (twin == 2 && !solution.status.is_verdict()), "{twin}: {solution:?}");
+    }
+}
+
+#[test]
+fn selects_signs_and_shared_kinks_are_seen_within_long_sums() {
+    let (n, c) = (300, numbers(6, 300));
+    let outer: [fn(usize, &Variables) -> Expr; 3] = [
+        |n, x| (1.0 + sum(n, |i| x.at(i).select(x.at(i).powi(2), 2.0 * x.at(i).powi(2)))).sqrt(),
+        |n, x| sum(n, |i| x.at(i).abs()).powi(3),
+        |n, x| {
+            let top = (0..n).map(|i| x.at(i)).reduce(Expr::max).unwrap();
+            sum(n, |i| top - x.at(i))
+        },
+    ];
+    for term in outer {
+        let problem = state(n, |model, x| {
+            model.minimize([()], |()| term(n, x));
+            model.minimize(0..n, |i| (x.at(i) - c[i]).powi(2));
+        });
+        let factor = optimum(&problem, &Settings::default()).report.factor;
+        assert!(factor.nonzeros < 40 * n as u64, "{factor:?}");
+    }
+}

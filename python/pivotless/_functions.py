@@ -105,5 +105,5 @@ ARRAY_FUNCTIONS: dict[object, Callable[..., object]] = {
     np.roll: roll,
     np.where: where,
     np.linalg.norm: norm,
-    np.dot: lambda a, b: a @ b,
+    np.dot: lambda a, b: a @ b if np.shape(a) and np.shape(b) else a * b,
 }

@@ -54,6 +54,11 @@ def from_case(
     # pandapower leaves the branches that are out of service out of its table, but not out of this list.
     if "branch_g" in tables and in_service is not None and tables["branch_g"].size == len(in_service):
         tables["branch_g"] = np.ascontiguousarray(tables["branch_g"].reshape(1, -1)[:, in_service])
+    if in_service is not None:
+        if tables.get("dcline", np.zeros(0)).size:
+            raise ValueError("pandapower's case does not say where its DC lines lie, so they are not supported")
+        # A line without a greatest loading has no limit.
+        tables["branch"][:, 5:6] = np.nan_to_num(tables["branch"][:, 5:6], posinf=np.inf)
     limits_current = in_service is not None if flow_limit is None else flow_limit == "current"
     source = Source("case", (np.asarray(case["baseMVA"], dtype=float).item(), list(tables.items()), limits_current))
     return Problem(source, {} if formulation is None else {"formulation": formulation})

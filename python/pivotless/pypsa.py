@@ -27,9 +27,12 @@ def optimize(
     Our options may be given as keywords too. The other keywords go to `network.optimize.create_model`.
     """
     options: Any = {name: keywords.pop(name) for name in Options.__annotations__ if name in keywords}
-    model = network.optimize.create_model(snapshots, **keywords, **(model_kwargs or {}))
+    # PyPSA only logs these faults when it makes a model, and refuses them before it solves one.
+    network.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
+    model = network.optimize.create_model(snapshots, **{"consistency_check": False, **keywords, **(model_kwargs or {})})
     if extra_functionality is not None:
-        extra_functionality(network, network.snapshots if snapshots is None else snapshots)
+        every = network.snapshots
+        extra_functionality(network, every if snapshots is None else every[every.get_indexer(snapshots)])
     status, condition = solve(model, relax_integers=relax_integers, **{**(solver_options or {}), **options})
     if status == "ok":
         network.optimize.assign_solution()

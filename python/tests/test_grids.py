@@ -129,3 +129,14 @@ def test_every_packing_is_read_and_a_damaged_one_is_not(tmp_path):
         (tmp_path / name).write_bytes(packed[:-9])
         with pytest.raises(ValueError, match=r"cut short|cannot be read"):
             pivotless.read(tmp_path / name)
+
+
+@pytest.mark.parametrize("formulation", ["ac", "dc"])
+def test_an_outage_overrides_its_own_bounds_and_keeps_the_rest(formulation):
+    grid = pivotless.from_case(five_towns(), formulation=formulation)
+    (lower, upper), unit = grid.bounds, grid.variable_names.index("pg[2]")
+    lower[unit - 1 : unit + 1] = 0.3
+    changed = grid.replace(bounds=(lower, upper), cost=2 * grid.cost if formulation == "dc" else None)
+    changed = changed.replace(generators_out=[2])
+    assert [side[unit] for side in changed.bounds] == [0, 0] and changed.bounds[0][unit - 1] == 0.3
+    assert formulation == "ac" or changed.cost[unit - 1] == 2 * grid.cost[unit - 1]

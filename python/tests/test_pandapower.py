@@ -37,3 +37,12 @@ def test_the_cost_the_dispatch_and_the_prices_agree(formulation):
         [row["p_mw"] for row in result.grid["generators"]], [*net.res_ext_grid.p_mw, *net.res_gen.p_mw], atol=1e-3
     )
     assert_allclose([row["price_per_mwh"] for row in result.grid["buses"]], net.res_bus.lam_p, atol=1e-3)
+
+
+def test_a_line_without_a_limit_is_read_and_a_dc_line_is_refused():
+    net = network()
+    pp.create_line(net, 1, 2, 30, "149-AL1/24-ST1A 110.0")
+    assert pivotless.from_case(to_ppc(net, init="flat")).solve().status == "optimal"
+    pp.create_dcline(net, 1, 3, 10, 1, 0.5, 1, 1, max_p_mw=20)
+    with pytest.raises(ValueError, match="DC lines"):
+        pivotless.from_case(to_ppc(net, init="flat"))

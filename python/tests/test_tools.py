@@ -59,6 +59,9 @@ def test_pypsa_refuses_commitment_unless_it_is_relaxed_and_tells_of_no_solution(
     grid = network(False)
     grid.remove("Generator", "shedding")
     assert pivotless.pypsa.optimize(grid) == ("warning", "infeasible")
+    grid.add("Load", "stray", bus="typo", p_set=10)
+    with pytest.raises(ValueError, match="not defined"):
+        pivotless.pypsa.optimize(grid)
 
 
 def masked_model(sense, is_quadratic):

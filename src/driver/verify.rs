@@ -9,8 +9,11 @@ use crate::solution::{Outcome, Status};
 pub(super) fn verify(ledger: &Ledger, mut finding: Finding, settings: &Settings) -> Finding {
     let holds = match ledger.job {
         Job::Convex(job) => holds_for_convex(job, &mut finding, settings),
-        // The nonlinear method has tested its point on the user's problem. Its `infeasible` is a local claim, which a
-        // feasible point from another attempt refutes.
+        // The nonlinear method has tested its point on the user's problem, as far as derivatives can.
+        Job::Nonlinear { program, instance } if finding.outcome.status() == Status::Optimal => {
+            finding.candidate.as_ref().is_none_or(|candidate| !program.has_doubtful_kink(instance, &candidate.point.x))
+        }
+        // Its `infeasible` is a local claim, which a feasible point from another attempt refutes.
         Job::Nonlinear { .. } => {
             let is_feasible =
                 ledger.best().is_some_and(|best| best.assessment.residuals.primal <= settings.acceptable());

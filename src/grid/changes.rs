@@ -1,8 +1,9 @@
 //! Outages, and other limits and costs. All changed copies of one case have one pattern, so they share an ordering and
-//! can be solved as a batch. Sides that were set directly, and the start, stay. A setter that fails changes nothing.
+//! can be solved as a batch. The start stays, and so does what was set directly and is not touched.
+//! A setter that fails changes nothing.
 
 use pivotless_model::grid::{Cost, Grid};
-use pivotless_model::{Sides, Values};
+use pivotless_model::{QuadraticProgram, Sides, Values};
 use pivotless_problems::opf::cut_off_loads;
 
 use crate::error::Error;
@@ -19,17 +20,30 @@ fn limits(what: &str, lower: impl Values, upper: impl Values, len: usize) -> Res
     }
 }
 
-/// Where a change makes no difference, a side stays what it was, which the user may have set.
-fn keep_untouched(sides: &mut Sides, before: &Sides, own: &Sides) {
-    for (new, before, own) in
-        [(&mut sides.lower, &before.lower, &own.lower), (&mut sides.upper, &before.upper, &own.upper)]
-    {
-        new.iter_mut()
-            .zip(before)
-            .zip(own)
-            .filter(|((new, before), _)| *new == *before)
-            .for_each(|((new, _), own)| *new = *own);
+/// Where a change makes no difference, a pair of sides stays what it was, which the user may have set.
+fn keep_sides(sides: &mut Sides, before: &Sides, own: &Sides) {
+    for (index, (before, own)) in before.iter().zip(own.iter()).enumerate() {
+        if (sides.lower[index], sides.upper[index]) == before {
+            (sides.lower[index], sides.upper[index]) = own;
+        }
     }
+}
+
+/// The same for the rest of a problem that is stated by matrices.
+fn keep_matrices(after: &mut QuadraticProgram, before: &QuadraticProgram, own: &QuadraticProgram) -> Result<(), Error> {
+    let costs = after.cost.iter_mut().zip(&before.cost).zip(&own.cost);
+    costs.filter(|((after, before), _)| *after == *before).for_each(|((after, _), own)| *after = *own);
+    after.offset += own.offset - before.offset;
+    for (after, before, own) in
+        [(&mut after.hessian, &before.hessian, &own.hessian), (&mut after.matrix, &before.matrix, &own.matrix)]
+    {
+        if after == before {
+            after.clone_from(own);
+        } else if own != before {
+            return Err(Error::Input("this change would undo a matrix that was set directly; make it first".into()));
+        }
+    }
+    Ok(())
 }
 
 impl Problem {
@@ -40,11 +54,18 @@ impl Problem {
         let before = network.restated(Some(network.grid().clone()), network.formulation)?;
         let mut after = network.restated(Some(grid), network.formulation)?;
         for ((sides, before), own) in after.sides_mut().into_iter().zip(before.sides()).zip(self.sides()) {
-            keep_untouched(sides, before, own);
+            keep_sides(sides, before, own);
         }
-        match (&mut after.program, &self.program) {
-            (Program::Quadratic { start, .. }, Program::Quadratic { start: own, .. }) => start.clone_from(own),
-            (Program::Nonlinear { instance, .. }, Program::Nonlinear { instance: own, .. }) => {
+        match (&mut after.program, &before.program, &self.program) {
+            (
+                Program::Quadratic { program, start },
+                Program::Quadratic { program: before, .. },
+                Program::Quadratic { program: own, start: own_start },
+            ) => {
+                keep_matrices(program, before, own)?;
+                start.clone_from(own_start);
+            }
+            (Program::Nonlinear { instance, .. }, _, Program::Nonlinear { instance: own, .. }) => {
                 (instance.start, instance.duals) = (own.start.clone(), own.duals.clone());
             }
             _ => {}

@@ -6,6 +6,7 @@
 use flate2::read::ZlibDecoder;
 use pivotless_backend_api::require_host_memory;
 
+use super::record::drop_results_of_version_1;
 use super::{Row, Table};
 use crate::Error;
 use crate::archive::read_bounded;
@@ -16,7 +17,6 @@ const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 /// Classes of variables, and the flag of one that has imaginary parts.
 const STRUCTURE: u32 = 2;
-const SPARSE: u32 = 5;
 const NUMERIC: std::ops::RangeInclusive<u32> = 6..=15;
 const COMPLEX: u32 = 0x800;
 /// A case has structures within it, and nothing that matters lies deeper than their fields.
@@ -88,19 +88,21 @@ impl<'a> Elements<'a> {
 
     /// Adds the tables of the variable that these elements make up. A field is given its name.
     fn variable(mut self, name: Option<String>, depth: usize, tables: &mut Vec<Table>) -> Result<(), Error> {
-        if self.bytes.is_empty() || depth > MAX_DEPTH {
+        if self.bytes.is_empty() {
             return Ok(());
         }
         let flags = self.take()?.1.word(0)?;
         let class = flags & 0xff;
-        if class != STRUCTURE && class != SPARSE && !NUMERIC.contains(&class) {
+        // An object has no dimensions.
+        if class > *NUMERIC.end() {
+            tables.extend(name.map(|name| Table { name, rows: vec![Row::default()] }));
             return Ok(());
         }
         let (shape, own_name) = (self.numbers()?, self.take()?.1.bytes);
         let name = name.unwrap_or_else(|| text(own_name));
         let is_empty = shape.contains(&0.0);
         match (class, &shape[..]) {
-            (STRUCTURE, [1.0, 1.0]) => {
+            (STRUCTURE, [1.0, 1.0]) if depth < MAX_DEPTH => {
                 let (len, names) = (self.take()?.1.word(0)? as usize, self.take()?.1.bytes);
                 for field in names.chunks(len.max(1)) {
                     self.take()?.1.variable(Some(format!("{name}.{}", text(field))), depth + 1, tables)?;
@@ -118,7 +120,6 @@ impl<'a> Elements<'a> {
                 let row = |i: usize| Row { line: 0, values: values.iter().skip(i).step_by(height).copied().collect() };
                 tables.push(Table { name, rows: (0..height).map(row).collect() });
             }
-            // A row without numbers stands for what is there, but is no plain table.
             _ => tables.push(Table { name, rows: vec![Row::default(); usize::from(!is_empty)] }),
         }
         Ok(())
@@ -157,5 +158,9 @@ pub(super) fn tables(bytes: &[u8]) -> Result<Vec<Table>, Error> {
         [first, second, ..] => return Err(Error::new(format!("the file holds two cases, {first} and {second}"))),
     };
     let field = |table: Table| Some(Table { name: table.name.strip_prefix(&prefix)?.into(), ..table });
-    Ok(tables.into_iter().filter_map(field).collect())
+    let mut tables: Vec<Table> = tables.into_iter().filter_map(field).collect();
+    if prefix.is_empty() {
+        drop_results_of_version_1(&mut tables);
+    }
+    Ok(tables)
 }

@@ -2,13 +2,29 @@
 
 use crate::Error;
 
-/// A field of a case. A scalar is a table of one, and a text has no rows.
+/// A field of a case. A scalar is a table of one. A row without numbers stands for a text, a cell array or the like.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Table {
     /// Its name in MATPOWER, such as `bus`.
     pub name: String,
     /// Its rows.
     pub rows: Vec<Row>,
+}
+
+/// A case of version 1 has plain variables. A solved one holds its results where later ones have further limits.
+pub(super) fn drop_results_of_version_1(tables: &mut [Table]) {
+    let width = |name: &str| {
+        tables.iter().find(|table| table.name == name).and_then(|table| table.rows.first()).map(|row| row.values.len())
+    };
+    if width("gen").is_some_and(|width| width < 21) && width("branch").is_some_and(|width| width >= 15) {
+        for table in tables {
+            let columns = [("gen", 10), ("branch", 11)]
+                .into_iter()
+                .find(|(name, _)| *name == table.name)
+                .map_or(usize::MAX, |it| it.1);
+            table.rows.iter_mut().for_each(|row| row.values.truncate(columns));
+        }
+    }
 }
 
 /// A row of a table.

@@ -12,10 +12,11 @@ const UNDERSTOOD: &str = "baseMVA bus gen branch branch_g gencost dcline dclinec
     x mu var lin nle nli nln qdc cost raw order om internal";
 
 /// Fields that would change the optimum, and that the model lacks: MATPOWER's, PowerModels' and pandapower's.
-const REFUSED: [(&str, &str); 7] = [
+const REFUSED: [(&str, &str); 8] = [
     ("A N H Cw fparm z0 zl zu user_constraints userfcn", "a user's own variables, constraints and costs"),
     ("reserves", "reserves"),
     ("if", "limits on interfaces"),
+    ("bus3p buslink line3p xfmr3p load3p gen3p shunt3p", "three-phase networks"),
     ("softlims", "soft limits"),
     ("storage switch load shunt", "further tables of equipment"),
     (
@@ -80,15 +81,14 @@ pub fn interpret(fields: &[Table]) -> Result<Grid, Error> {
 /// Refuses the fields that would change the optimum, and names those that are not known.
 fn account_for(fields: &[Table]) -> Result<(), Error> {
     let is_among = |names: &str, field: &Table| names.split(' ').any(|name| Some(name) == field.name.split('.').next());
-    // A text or a cell array has no rows, but these two mean something as such.
-    let present = fields.iter().filter(|field| !field.rows.is_empty() || is_among("user_constraints userfcn", field));
+    let present = fields.iter().filter(|field| !field.rows.is_empty());
     for field in present.clone() {
         if let Some((_, what)) = REFUSED.iter().find(|(names, _)| is_among(names, field)) {
             let message = format!("mpc.{} would change the optimum, and {what} are not supported", field.name);
             return Err(Error { line: field.rows.first().map(|row| row.line).filter(|&line| line > 0), message });
         }
     }
-    for field in present.filter(|field| !is_among(UNDERSTOOD, field)).take(10) {
+    for field in present.filter(|field| !field.rows[0].values.is_empty() && !is_among(UNDERSTOOD, field)).take(10) {
         log::warn!("{} is not part of the model, and is ignored", field.name);
     }
     Ok(())

@@ -135,6 +135,12 @@ impl Expr {
     pub(super) fn binary(self, operation: Binary, other: impl Into<Self>) -> Self {
         match (self.0, other.into().0) {
             (Operand::Constant(a), Operand::Constant(b)) => operation.apply(a, b).into(),
+            // An absent limit limits nothing.
+            (Operand::Constant(limit), a) | (a, Operand::Constant(limit))
+                if matches!((operation, limit), (Binary::Min, f64::INFINITY) | (Binary::Max, f64::NEG_INFINITY)) =>
+            {
+                Self::new(a)
+            }
             (a, b) => Self::record(Operation::Binary(operation, a, b)),
         }
     }

@@ -4,6 +4,7 @@
 //! of it. With a [hidden](super::hidden) variable `t` in the sum's place, and the row `sum − t = 0`, both cost `n`.
 
 use pivotless_backend_api::{Binary, Unary};
+use rustc_hash::FxHashSet;
 
 use super::expr::{Operand, Operation, Tape};
 use super::hidden::{Hidden, Role};
@@ -160,14 +161,29 @@ impl Lifter {
 
     /// Lifts the wide operands that make a term's Hessian dense. Its records are listed each after its own operands.
     pub fn narrow(&mut self, tape: &mut Tape, records: &[usize]) {
-        let branches = records.iter().any(|&index| matches!(tape.records[index].operation, Operation::Select(..)));
+        let mut open: FxHashSet<usize> = records.last().copied().into_iter().collect();
+        for &index in records.iter().rev() {
+            let always_used = match tape.records[index].operation {
+                Operation::Unary(_, a) | Operation::Select(a, ..) => [a, a],
+                Operation::Binary(_, a, b) => [a, b],
+            };
+            if open.contains(&index) {
+                open.extend(always_used.iter().filter_map(|it| {
+                    if let Operand::Record { place, .. } = *it { Some(place as usize) } else { None }
+                }));
+            }
+        }
         for &index in records {
             let operation = tape.records[index].operation;
             for operand in tape.curved_operands(operation).into_iter().flatten() {
                 if let Operand::Record { place, .. } = operand
                     && tape.extent(operand).is_wide()
                 {
-                    self.lift(tape, place as usize, if branches { Place::InBranch } else { Place::Open });
+                    self.lift(
+                        tape,
+                        place as usize,
+                        if open.contains(&(place as usize)) { Place::Open } else { Place::InBranch },
+                    );
                 }
             }
             tape.records[index].extent = tape.measure(operation);

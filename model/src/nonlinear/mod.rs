@@ -21,6 +21,7 @@ mod handles;
 mod hidden;
 mod kinks;
 mod lifting;
+mod monotone;
 mod program;
 mod quadratic;
 mod shape;

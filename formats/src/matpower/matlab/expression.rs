@@ -105,6 +105,7 @@ impl Interpreter<'_> {
             }
             Kind::Mark("[") => self.table(Context { in_brackets: true, ..context }).map(Rc::new),
             Kind::End => Err(self.cut_short()),
+            Kind::Garbled(word) => Err(self.refuse(format!("{} is not a number", quote(word)))),
             Kind::Text => Err(self.refuse("a text stands where a number must")),
             Kind::Mark(mark) => Err(self.refuse(format!("{} stands where a number must", quote(mark)))),
         }
@@ -119,7 +120,7 @@ impl Interpreter<'_> {
                 self.checked(matrix.select(subscripts, &self.budget))
             }
             Some(Value::Numbers { matrix, .. }) => Ok(matrix),
-            Some(Value::Other) => Err(self.refuse(format!("{} holds no numbers", quote(name)))),
+            Some(Value::Other { .. }) => Err(self.refuse(format!("{} holds no numbers", quote(name)))),
             None if let Some(value) = constant(name).filter(|_| !opens) => {
                 self.checked(self.budget.make([1, 1], |_, _| value))
             }

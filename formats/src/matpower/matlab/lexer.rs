@@ -9,6 +9,8 @@ pub(super) enum Kind<'a> {
     /// With its fields, as in `mpc.bus`.
     Name(&'a str),
     Text,
+    /// It begins as a number, and is none. That matters only where it is evaluated.
+    Garbled(&'a str),
     Mark(&'a str),
     End,
 }
@@ -105,7 +107,7 @@ impl<'a> Lexer<'a> {
             [] => (Kind::End, 0),
             [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => {
                 let len = number_length(bytes);
-                (Kind::Number(parse(&rest[..len])?), len)
+                (parse(&rest[..len]).map_or(Kind::Garbled(&rest[..len]), Kind::Number), len)
             }
             [first, ..] if first.is_ascii_alphabetic() => {
                 let goes_on = |at: usize| {

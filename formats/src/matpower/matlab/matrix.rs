@@ -155,7 +155,18 @@ impl Matrix {
         let mut subscripts = subscripts.into_iter();
         let (places, wanted): (Vec<[usize; 2]>, _) = match (subscripts.next(), subscripts.next(), subscripts.next()) {
             (Some(rows), Some(columns), None) => {
-                let (rows, columns) = (rows.places(height, budget)?, columns.places(width, budget)?);
+                // In an empty table, `:` takes its extent from the value.
+                let [down, across] = match ([height, width], &rows, &columns) {
+                    ([0, 0], Subscript::Places(places, _), Subscript::All) if places.len() == 1 => {
+                        [1, given[0] * given[1]]
+                    }
+                    ([0, 0], Subscript::All, Subscript::Places(places, _)) if places.len() == 1 => {
+                        [given[0] * given[1], 1]
+                    }
+                    ([0, 0], ..) => given,
+                    (own, ..) => own,
+                };
+                let (rows, columns) = (rows.places(down, budget)?, columns.places(across, budget)?);
                 budget.spend([rows.len(), 2 * columns.len()])?;
                 let places = columns.iter().flat_map(|&column| rows.iter().map(move |&row| [row, column]));
                 (places.collect(), [rows.len(), columns.len()])

@@ -13,6 +13,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::rc::Rc;
 
+use super::record::drop_results_of_version_1;
 use super::{Row, Table};
 use crate::Error;
 use crate::error::quote;
@@ -32,7 +33,7 @@ enum Value {
     /// With the line that made them.
     Numbers { matrix: Rc<Matrix>, line: usize },
     /// A text or a cell array.
-    Other,
+    Other { line: usize },
 }
 
 struct Interpreter<'a> {
@@ -68,7 +69,7 @@ pub(super) fn run(text: &str) -> Result<Vec<Table>, Error> {
     let table = |(name, value): (&str, Value)| {
         let (matrix, line) = match value {
             Value::Numbers { matrix, line } => (Rc::unwrap_or_clone(matrix), line),
-            Value::Other => (Matrix::default(), 0),
+            Value::Other { line } => (Matrix::from_rows(vec![Row::default()], false), line),
         };
         let rows = matrix.rows.into_iter().map(|row| Row { line: if row.line > 0 { row.line } else { line }, ..row });
         Some(Table { name: name.strip_prefix(prefix)?.into(), rows: rows.collect() })
@@ -83,6 +84,9 @@ pub(super) fn run(text: &str) -> Result<Vec<Table>, Error> {
             interpreter.budget.spend([1, size]).map_err(|cause| Error::at(*line, cause))?;
         }
         tables.extend(table((name, value)));
+    }
+    if prefix.is_empty() {
+        drop_results_of_version_1(&mut tables);
     }
     Ok(tables)
 }
@@ -175,7 +179,7 @@ impl<'a> Interpreter<'a> {
                 Kind::End => return Err(self.cut_short()),
                 Kind::Name(word @ ("else" | "elseif")) if depth == 0 => return self.lexer.take().map(|_| word),
                 Kind::Name("end" | "endif") if depth == 0 => return self.lexer.take().map(|_| "end"),
-                Kind::Name("end" | "endif" | "endfor" | "endwhile" | "endswitch") => depth -= 1,
+                Kind::Name("end" | "endif" | "endfor" | "endwhile" | "endswitch") => depth = depth.saturating_sub(1),
                 Kind::Name(word) if BLOCKS.contains(&word) => depth += 1,
                 Kind::Mark(bracket @ ("(" | "[" | "{")) => {
                     self.skip_brackets(bracket)?;
@@ -266,8 +270,17 @@ impl<'a> Interpreter<'a> {
             return Err(self.refuse("it replaces a whole structure"));
         }
         let value = match self.lexer.next.kind {
-            Kind::Text => self.lexer.take().map(|_| Value::Other)?,
-            Kind::Mark("{") => self.skip_brackets("{").map(|()| Value::Other)?,
+            Kind::Text => self.lexer.take().map(|_| Value::Other { line })?,
+            Kind::Mark("{") => {
+                let mut ahead = self.lexer;
+                let is_empty = ahead.skip("{")? && ahead.skip("}")?;
+                self.skip_brackets("{")?;
+                if is_empty {
+                    Value::Numbers { matrix: Rc::new(Matrix::from_rows(Vec::new(), false)), line }
+                } else {
+                    Value::Other { line }
+                }
+            }
             _ => Value::Numbers { matrix: self.expression(0, Context::default())?, line },
         };
         self.variables.insert(name, value);
