@@ -74,8 +74,8 @@ def test_a_lasso_with_a_logistic_loss_has_exact_zeros():
 
 def test_a_stall_at_another_kink_is_explained():
     model = pivotless.Model()
-    x = model.variables(2, start=[0.3, 0.7])
-    model.minimize(np.arctan(abs(x[0] - x[1] ** 2)) + (x[1] - 0.5) ** 2)
+    x = model.variables(2, lower=0, upper=1, start=[0.3, 0.7])
+    model.minimize(np.sin(abs(x[0] - x[1] ** 2)) + (x[1] - 0.5) ** 2)
     with pytest.warns(UserWarning, match="kink"):
         assert model.build().solve(max_iter=50).status != "optimal"
 

@@ -43,6 +43,9 @@ fn run_each_shader(device: &mut dyn Device) -> Result<()> {
         .chain(clique(125..200))
         .chain(clique(0..20).map(|(i, j)| (i + 190, j + 190)));
     factor_and_solve(device, &on_edges(210, children), Method::Amd)?;
+    // Small fronts add to the update that a middling one has just cleared.
+    let leaves = (140..150).flat_map(|leaf| [leaf - 140, 61, 62, 65].map(|link| (leaf, link)));
+    factor_and_solve(device, &on_edges(150, clique(0..70).chain(clique(60..140)).chain(leaves)), Method::Amd)?;
     factor_and_solve(device, &Symmetric::grid(6, 3), Method::Amd)?;
     factor_and_solve(device, &on_edges(260, clique(0..260)), Method::Amd)
 }

@@ -33,7 +33,7 @@ pub(super) fn factoring(rows: usize, columns: usize, pivots: usize, lanes: usize
     let turns = |columns: usize| columns.div_ceil(lanes / rows);
     let entries = |pivot: usize| triangle(rows - pivot) - triangle(rows - columns);
     let pivot = |done: usize| BARRIER + SHARED * (2 + turns(columns - done)) + FLOP * (2 * entries(done) + rows);
-    LOAD + BARRIER * 2 + (1..=pivots).map(pivot).sum() + SHARED * turns(columns) + REAL * (entries(0) + 2 * pivots)
+    LOAD + BARRIER + (1..=pivots).map(pivot).sum() + SHARED * turns(columns) + REAL * (entries(0) + 2 * pivots)
 }
 
 fn effort(Front { width, size, .. }: Front, adding: Effort) -> Effort {

@@ -48,11 +48,11 @@ fn load_block(front: Front, block: Block, own: Share) {
 
 // Factors a block, and stores it in its front. That leaves L D in the tile, with 1/D on the diagonal.
 // `most_pivots` is the same for the whole workgroup. A pivot is chosen by the thread that updated it last.
+// The first one is lane 0's, so no barrier is needed after the tile is filled, as long as that lane wrote it.
 fn factor_block(front: Front, block: Block, own: Share, most_pivots: u32) {
     let first = front.first + block.start;
     let expected = word(argument(8u) + first + min(own.row, block.pivots));
     let lowest = load(vector_argument(9u, member));
-    workgroupBarrier();
     for (var pivot = 0u; pivot < most_pivots; pivot++) {
         let is_due = pivot < min(block.pivots, own.end);
         let diagonal = in_tile(block, pivot, pivot);

@@ -1,7 +1,8 @@
 // Sums a list of terms into a front. The including shader has `read_terms` and `write_sum`.
 //
 // A term is two words: the place that it is added to, and where it comes from. A list begins with the bounds of each
-// thread's part. All terms of one place are in a row and in one part, so no barrier is needed.
+// thread's part. All terms of one place are in a row and in one part, so no barrier is needed. The places
+// ascend, so the first entry of a front is lane 0's.
 
 struct Terms {
     places: vec4<u32>,

@@ -69,6 +69,8 @@ pub(super) struct Origin {
     pub first_violation: f64,
     /// What rounding may add to the barrier function.
     pub noise: f64,
+    /// No longer step may raise the violation.
+    pub trusted_length: f64,
 }
 
 impl Origin {
@@ -96,6 +98,7 @@ impl Origin {
         let soars = trial.value - self.pair.value > MAX_RISE * self.pair.value.abs().max(LEAST_SIZE);
         let most = (VIOLATION_GROWTH * self.first_violation.max(self.pair.violation))
             .min(MAX_VIOLATION * self.first_violation);
+        let most = if length <= self.trusted_length { most } else { most.min(self.pair.violation) };
         if !(trial.value.is_finite() && trial.violation <= most) || soars {
             false
         } else if self.is_nearly_feasible() && self.favours_value(length) {
@@ -133,7 +136,7 @@ mod tests {
     }
 
     fn origin(violation: f64, slope: f64) -> Origin {
-        Origin { pair: at(violation, 5.0), slope, first_violation: 1.0, noise: 0.0 }
+        Origin { pair: at(violation, 5.0), slope, first_violation: 1.0, noise: 0.0, trusted_length: f64::INFINITY }
     }
 
     #[test]
@@ -161,5 +164,11 @@ mod tests {
         let origin = origin(1e-6, -1.0);
         assert!(!origin.is_improved_by(at(0.0, 5.0), 1.0));
         assert!(origin.is_improved_by(at(1e-3, 4.9), 1.0) && !origin.must_be_remembered(at(1e-3, 4.9), 1.0));
+    }
+
+    #[test]
+    fn a_step_past_the_trusted_length_may_not_raise_the_violation() {
+        let origin = Origin { trusted_length: 0.5, ..origin(1.0, -1.0) };
+        assert!(origin.is_improved_by(at(2.0, 4.0), 0.5) && !origin.is_improved_by(at(2.0, 4.0), 1.0));
     }
 }

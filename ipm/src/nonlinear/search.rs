@@ -37,6 +37,11 @@ const SHORTEST: f64 = 45.0;
 const PARTIAL: f64 = 0.1;
 /// `z` steps at most this many times as far as `v`, or it swells while `v` stands.
 const DUAL_LEAD: f64 = 10.0;
+/// A shift that barely gives the right inertia leaves the system nearly singular, and the filter would trade any
+/// violation for the objective of its huge step. So a regularized step past this many times the last may not raise the
+/// violation. One short step lowers that radius only to this share.
+const RADIUS_GROWTH: f64 = 4.0;
+const RADIUS_FALL: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 enum Verdict {
@@ -53,6 +58,8 @@ enum Verdict {
 pub(super) struct Search {
     /// The violation at the very start, and at least 1.
     first_violation: f64,
+    /// The size of the last steps, if they were regularized.
+    radius: Option<f64>,
     verdict: Verdict,
     origin: Origin,
     direction: Direction,
@@ -186,18 +193,24 @@ impl Member<'_> {
         Pair { violation: merit.violation, value: merit.objective + barrier }
     }
 
+    fn is_regularized(&self) -> bool {
+        self.regularization.primal > 0.0 && !self.is_restoring()
+    }
+
     fn begin_search(&mut self, direction: Direction) {
         let (pair, epsilon) = (self.pair(&self.merit), self.precision.epsilon);
         let size = pair.value.abs() + (self.barrier.value * self.merit.logarithms).abs();
         let hidden_gain = HIDDEN_GAIN * epsilon.sqrt() * (size + self.setup.objective_unit());
         let is_hidden = direction.slope.abs() <= hidden_gain && direction.size < SMALL_STEP && !self.is_restoring();
         let noise = if is_hidden { hidden_gain } else { ROUNDINGS * epsilon * size };
+        let radius = self.search.radius.filter(|_| self.is_regularized());
         let origin = Origin {
             pair,
             slope: direction.slope,
             first_violation: self.search.first_violation,
             // Rounding in the rows moves the barrier function too, by as much as their multipliers weigh.
             noise: noise + epsilon * self.measures.y_row_terms,
+            trusted_length: radius.map_or(f64::INFINITY, |radius| RADIUS_GROWTH * radius / direction.size),
         };
         self.search = Search { verdict: Verdict::Open, origin, direction, length: direction.primal, ..self.search };
     }
@@ -251,8 +264,8 @@ impl Member<'_> {
 
     /// Moves to the trial point, and adapts the filter and the next step's regularization to how the search went.
     fn take_step(&mut self) {
-        let Search { verdict, origin, direction, length, trial, .. } = self.search;
-        let (pair, is_forced) = (self.pair(&trial), verdict == Verdict::Forced);
+        let Search { verdict, origin, direction, length, trial, radius, .. } = self.search;
+        let (pair, size, is_forced) = (self.pair(&trial), length * direction.size, verdict == Verdict::Forced);
         if is_forced {
             self.filter.clear();
         } else if !self.is_restoring() && origin.must_be_remembered(pair, length) {
@@ -268,6 +281,8 @@ impl Member<'_> {
         if self.settings.damps_steps {
             self.regularization.damp(length / direction.primal);
         }
+        self.search.radius =
+            (self.is_regularized() && size > 0.0).then(|| size.max(RADIUS_FALL * radius.unwrap_or(0.0)));
         self.stalls.forced = if is_forced { self.stalls.forced + 1 } else { 0 };
         (self.merit, self.record.steps) = (trial, [length, self.search.lengths().dual]);
     }
