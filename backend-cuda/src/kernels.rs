@@ -246,9 +246,10 @@ fn source(program: &Program, vectors: usize, indices: usize) -> String {
         );
         let _ = writeln!(finish, "{joined}    if (threadIdx.x == 0) *{target} = {total};");
     }
+    // Without the second bound, the least number of resident blocks, ptxas spills registers to fit in more blocks.
     let open = |name: &str| {
         format!(
-            "extern \"C\" __global__ void __launch_bounds__(THREADS) {name}(const Arguments a) {{\n    const unsigned long long member = member_of(a), blocks = a.numbers[1];\n"
+            "extern \"C\" __global__ void __launch_bounds__(THREADS, 1) {name}(const Arguments a) {{\n    const unsigned long long member = member_of(a), blocks = a.numbers[1];\n"
         )
     };
     let elements = "    for (unsigned long long element = 1ull * blockIdx.x * THREADS + threadIdx.x; element < a.numbers[0]; element += blocks * THREADS) {\n";

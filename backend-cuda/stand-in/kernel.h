@@ -7,7 +7,7 @@ extern "C" void __syncthreads();
 
 #define __device__
 #define __global__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __shared__ static thread_local
 
 // Shared memory is all of this library's thread-local storage, which the driver finds by this address within it.
