@@ -85,3 +85,18 @@ fn what_cannot_be_lifted_is_refused_before_the_work() {
     let refusal = Functions::new(&model.build().unwrap()).err().unwrap().to_string();
     assert!(refusal.contains("up to 50005000 second derivatives"), "{refusal}");
 }
+
+/// The loss of a pipe, `|q|² |q|^0.85`, is smooth. Its epigraph would be degenerate wherever nothing flows.
+#[test]
+fn only_powers_below_two_keep_a_kink() {
+    let is_rewritten = |term: fn(Expr) -> Expr| {
+        let mut model = Model::new();
+        let flow = model.variables(1);
+        model.minimize([()], |()| term(flow.at(0).abs()));
+        let program = model.build().unwrap();
+        program.without_convex_kinks(&program.instance).unwrap().is_some()
+    };
+    assert!(is_rewritten(|size| size) && is_rewritten(|size| 3.0 * size.powf(0.4) * size.powf(0.6)));
+    assert!(!is_rewritten(|size| size * size) && !is_rewritten(|size| 3.0 * size.powf(2.0) * size.powf(0.85)));
+    assert!(is_rewritten(|size| size * size + size));
+}

@@ -69,13 +69,17 @@ pub(super) struct Origin {
     pub first_violation: f64,
     /// What rounding may add to the barrier function.
     pub noise: f64,
-    /// No longer step may raise the violation.
+    /// No longer step may raise the violation, unless that stays slight.
     pub trusted_length: f64,
 }
 
 impl Origin {
+    fn slight_violation(&self) -> f64 {
+        NEARLY_FEASIBLE * self.first_violation
+    }
+
     fn is_nearly_feasible(&self) -> bool {
-        self.pair.violation <= NEARLY_FEASIBLE * self.first_violation
+        self.pair.violation <= self.slight_violation()
     }
 
     /// The switching condition: whether a step of this length promises far more for the barrier function than there is violation.
@@ -98,7 +102,11 @@ impl Origin {
         let soars = trial.value - self.pair.value > MAX_RISE * self.pair.value.abs().max(LEAST_SIZE);
         let most = (VIOLATION_GROWTH * self.first_violation.max(self.pair.violation))
             .min(MAX_VIOLATION * self.first_violation);
-        let most = if length <= self.trusted_length { most } else { most.min(self.pair.violation) };
+        let most = if length <= self.trusted_length {
+            most
+        } else {
+            most.min(self.pair.violation.max(self.slight_violation()))
+        };
         if !(trial.value.is_finite() && trial.violation <= most) || soars {
             false
         } else if self.is_nearly_feasible() && self.favours_value(length) {
@@ -170,5 +178,7 @@ mod tests {
     fn a_step_past_the_trusted_length_may_not_raise_the_violation() {
         let origin = Origin { trusted_length: 0.5, ..origin(1.0, -1.0) };
         assert!(origin.is_improved_by(at(2.0, 4.0), 0.5) && !origin.is_improved_by(at(2.0, 4.0), 1.0));
+        let feasible = Origin { pair: at(0.0, 5.0), ..origin };
+        assert!(feasible.is_improved_by(at(1e-9, 4.0), 1.0) && !feasible.is_improved_by(at(1e-3, 4.0), 1.0));
     }
 }

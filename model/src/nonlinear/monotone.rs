@@ -44,6 +44,14 @@ impl BitOrAssign for Gain {
     }
 }
 
+/// A value that vanishes at a kink, like some power of the distance from it. From the second power on, it is smooth.
+#[derive(Clone, Copy)]
+struct Zero {
+    /// The node of the `|a|` or `max(a, 0)`.
+    kink: usize,
+    power: f64,
+}
+
 /// What is known of a variable, or of one node of a term.
 #[derive(Clone, Copy, Default)]
 struct Fact {
@@ -52,8 +60,7 @@ struct Fact {
     is_nonnegative: bool,
     /// The sum of a hash of each of the user's variables in it.
     fingerprint: u64,
-    /// Whether it is `|a|` or `max(a, 0)`, whose square is smooth.
-    vanishes_at_kink: bool,
+    zero: Option<Zero>,
     /// Whether it is used in some way that keeps its kink.
     is_sharp: bool,
     gain: Gain,
@@ -83,7 +90,7 @@ pub(super) fn role(node: Node) -> Option<Role> {
 /// Carries a term's gain down to each of its nodes.
 fn spread(shape: &[Node], facts: &mut [Fact], gain: Gain) {
     use Unary::{Asinh, Atan, Exp, Log, Sinh, Sqrt, Tanh};
-    facts.last_mut().into_iter().for_each(|root| root.gain = gain);
+    facts.last_mut().into_iter().for_each(|root| (root.gain, root.is_sharp) = (gain, true));
     for (index, &node) in shape.iter().enumerate().rev() {
         let (gain, at) = (facts[index].gain, |operand: u32| facts[operand as usize]);
         let constant = |operand: u32| at(operand).constant.unwrap_or(UNKNOWN);
@@ -106,15 +113,11 @@ fn spread(shape: &[Node], facts: &mut [Fact], gain: Gain) {
             Node::Binary(Binary::Div, _, b) => [1.0 / constant(b), UNKNOWN, 0.0],
             _ => [UNKNOWN; 3],
         };
-        let smooths = match node {
-            Node::Binary(Binary::Mul, a, b) => a == b,
-            Node::Binary(Binary::Pow, _, b) => constant(b) >= 2.0,
-            _ => false,
-        };
+        let smoothed = facts[index].zero.filter(|zero| zero.power >= 2.0 || !facts[index].is_sharp);
         for (operand, slope) in node.operands().zip(slopes) {
             let fact = &mut facts[operand as usize];
             fact.gain |= gain.through(slope);
-            fact.is_sharp |= !(smooths && fact.vanishes_at_kink);
+            fact.is_sharp |= smoothed.zip(fact.zero).is_none_or(|(outer, inner)| outer.kink != inner.kink);
         }
     }
 }
@@ -153,11 +156,19 @@ impl<'a> Survey<'a, '_> {
                 Node::Binary(Binary::Pow, a, _) => at(a).is_nonnegative,
                 _ => own.is_some_and(|own| own.is_nonnegative),
             };
-            let vanishes_at_kink = match node {
+            let own_zero = Some(Zero { kink: facts.len(), power: 1.0 });
+            let zero = match node {
+                Node::Unary(Unary::Abs, _) => own_zero,
                 Node::Binary(Binary::Max | Binary::Min, a, b) => {
-                    at(a).constant == Some(0.0) || at(b).constant == Some(0.0)
+                    own_zero.filter(|_| at(a).constant == Some(0.0) || at(b).constant == Some(0.0))
                 }
-                _ => matches!(node, Node::Unary(Unary::Abs, _)),
+                Node::Binary(Binary::Pow, a, b) => (at(a).zero.zip(at(b).constant.filter(|&exponent| exponent > 0.0)))
+                    .map(|(zero, exponent)| Zero { power: zero.power * exponent, ..zero }),
+                Node::Binary(Binary::Mul, a, b) => match (at(a).zero, at(b).zero) {
+                    (Some(a), Some(b)) if a.kink == b.kink => Some(Zero { power: a.power + b.power, ..a }),
+                    (a, b) => a.or(b),
+                },
+                _ => None,
             };
             let fingerprint =
                 node.operands().map(at).chain(own).fold(0, |sum: u64, part| sum.wrapping_add(part.fingerprint));
@@ -165,7 +176,7 @@ impl<'a> Survey<'a, '_> {
                 constant: (!varies).then_some(value),
                 is_nonnegative,
                 fingerprint,
-                vanishes_at_kink,
+                zero,
                 ..Fact::default()
             });
         }
