@@ -92,11 +92,11 @@ fn only_powers_below_two_keep_a_kink() {
     let is_rewritten = |term: fn(Expr) -> Expr| {
         let mut model = Model::new();
         let flow = model.variables(1);
-        model.minimize([()], |()| term(flow.at(0).abs()));
+        model.minimize([()], |()| term(flow.at(0)));
         let program = model.build().unwrap();
         program.without_convex_kinks(&program.instance).unwrap().is_some()
     };
-    assert!(is_rewritten(|size| size) && is_rewritten(|size| 3.0 * size.powf(0.4) * size.powf(0.6)));
-    assert!(!is_rewritten(|size| size * size) && !is_rewritten(|size| 3.0 * size.powf(2.0) * size.powf(0.85)));
-    assert!(is_rewritten(|size| size * size + size));
+    assert!(is_rewritten(|q| q.abs()) && is_rewritten(|q| 3.0 * q.abs().powf(0.4) * q.abs().powf(0.6)));
+    assert!(!is_rewritten(|q| q.abs() * q.abs()) && !is_rewritten(|q| 3.0 * q.abs().powf(2.0) * q.abs().powf(0.85)));
+    assert!(is_rewritten(|q| q.abs().powf(2.0) + q.abs()));
 }

@@ -47,8 +47,8 @@ impl BitOrAssign for Gain {
 /// A value that vanishes at a kink, like some power of the distance from it. From the second power on, it is smooth.
 #[derive(Clone, Copy)]
 struct Zero {
-    /// The node of the `|a|` or `max(a, 0)`.
-    kink: usize,
+    /// The node of the `a` in `|a|` or `max(a, 0)`, which a term may write several times.
+    argument: u32,
     power: f64,
 }
 
@@ -117,7 +117,7 @@ fn spread(shape: &[Node], facts: &mut [Fact], gain: Gain) {
         for (operand, slope) in node.operands().zip(slopes) {
             let fact = &mut facts[operand as usize];
             fact.gain |= gain.through(slope);
-            fact.is_sharp |= smoothed.zip(fact.zero).is_none_or(|(outer, inner)| outer.kink != inner.kink);
+            fact.is_sharp |= smoothed.zip(fact.zero).is_none_or(|(outer, inner)| outer.argument != inner.argument);
         }
     }
 }
@@ -156,16 +156,15 @@ impl<'a> Survey<'a, '_> {
                 Node::Binary(Binary::Pow, a, _) => at(a).is_nonnegative,
                 _ => own.is_some_and(|own| own.is_nonnegative),
             };
-            let own_zero = Some(Zero { kink: facts.len(), power: 1.0 });
+            let simple = |argument: u32| Some(Zero { argument, power: 1.0 });
             let zero = match node {
-                Node::Unary(Unary::Abs, _) => own_zero,
-                Node::Binary(Binary::Max | Binary::Min, a, b) => {
-                    own_zero.filter(|_| at(a).constant == Some(0.0) || at(b).constant == Some(0.0))
-                }
+                Node::Unary(Unary::Abs, a) => simple(a),
+                Node::Binary(Binary::Max | Binary::Min, a, b) if at(b).constant == Some(0.0) => simple(a),
+                Node::Binary(Binary::Max | Binary::Min, a, b) if at(a).constant == Some(0.0) => simple(b),
                 Node::Binary(Binary::Pow, a, b) => (at(a).zero.zip(at(b).constant.filter(|&exponent| exponent > 0.0)))
                     .map(|(zero, exponent)| Zero { power: zero.power * exponent, ..zero }),
                 Node::Binary(Binary::Mul, a, b) => match (at(a).zero, at(b).zero) {
-                    (Some(a), Some(b)) if a.kink == b.kink => Some(Zero { power: a.power + b.power, ..a }),
+                    (Some(a), Some(b)) if a.argument == b.argument => Some(Zero { power: a.power + b.power, ..a }),
                     (a, b) => a.or(b),
                 },
                 _ => None,
