@@ -1,4 +1,4 @@
-//! The adjacency graph of a pattern, and the smaller graph that the ordering libraries see.
+//! The adjacency graph of a pattern, and the smaller graph that the ordering methods see.
 
 use crate::{Error, Lists, NONE, Pattern};
 
@@ -6,8 +6,27 @@ use crate::{Error, Lists, NONE, Pattern};
 pub(crate) type Graph = Lists<u32>;
 
 pub(crate) fn adjacency(pattern: &Pattern) -> Graph {
-    let edges = pattern.columns().pairs().filter(|&(column, &row)| row as usize != column);
-    Lists::bucket(pattern.size(), edges.flat_map(|(column, &row)| [(column, row), (row as usize, column as u32)]))
+    let columns = pattern.columns();
+    // Each column's rows rise from the diagonal.
+    let below = |column: usize| columns[column].strip_prefix(&[column as u32]).unwrap_or(&columns[column]);
+    let mut starts = vec![0; columns.len() + 2];
+    for column in 0..columns.len() {
+        starts[column + 2] += below(column).len();
+        below(column).iter().for_each(|&row| starts[row as usize + 2] += 1);
+    }
+    (2..starts.len()).for_each(|vertex| starts[vertex] += starts[vertex - 1]);
+    let mut neighbours = vec![0; starts[columns.len() + 1]];
+    for column in 0..columns.len() {
+        let rows = below(column);
+        neighbours[starts[column + 1]..][..rows.len()].copy_from_slice(rows);
+        starts[column + 1] += rows.len();
+        for &row in rows {
+            neighbours[starts[row as usize + 1]] = column as u32;
+            starts[row as usize + 1] += 1;
+        }
+    }
+    starts.pop();
+    Lists::from_parts(starts, neighbours)
 }
 
 /// A graph with its dense vertices set aside and each pair contracted to one vertex.
@@ -55,6 +74,11 @@ impl Contraction {
         self.graph.as_ref().unwrap_or(original)
     }
 
+    /// How many original vertices each contracted one stands for.
+    pub fn weights(&self) -> Vec<u32> {
+        self.members.iter().map(|members| members.len() as u32).collect()
+    }
+
     /// Turns an order of the contracted vertices into one of the original vertices, the dense ones last.
     pub fn expand(&self, order: &[u32]) -> Vec<u32> {
         order.iter().flat_map(|&vertex| &self.members[vertex as usize]).chain(&self.dense).copied().collect()
@@ -72,8 +96,10 @@ fn quotient(graph: &Graph, members: &Lists<u32>, group: &[u32]) -> Graph {
     for (vertex, originals) in members.iter().enumerate() {
         let adjacent = originals.iter().flat_map(|&member| &graph[member as usize]);
         neighbours.extend(adjacent.map(|&other| group[other as usize]).filter(|&g| g != NONE && g as usize != vertex));
-        neighbours.sort_unstable();
-        neighbours.dedup();
+        if !neighbours.is_sorted_by(|a, b| a < b) {
+            neighbours.sort_unstable();
+            neighbours.dedup();
+        }
         result.push(neighbours.drain(..));
     }
     result

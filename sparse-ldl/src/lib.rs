@@ -18,6 +18,8 @@ mod error;
 mod etree;
 mod graph;
 mod lists;
+mod metis;
+mod minimum_degree;
 mod ordering;
 mod pattern;
 pub mod schedule;
@@ -33,3 +35,8 @@ pub use symbolic::{Entry, Symbolic};
 
 /// Marks a missing index, such as the parent of a root.
 pub const NONE: u32 = u32::MAX;
+
+/// The number of threads that were asked for, or one for each core. Finding that out takes a moment.
+pub fn thread_count(asked: Option<std::num::NonZeroUsize>) -> usize {
+    asked.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from)
+}

@@ -32,6 +32,22 @@ impl<T: Copy + Default> Lists<T> {
 }
 
 impl<T> Lists<T> {
+    /// Takes the items, with where each list begins and where the last one ends.
+    ///
+    /// # Panics
+    /// Unless the starts run from 0 to the number of items.
+    pub fn from_parts(starts: Vec<usize>, items: Vec<T>) -> Self {
+        assert!(starts.first() == Some(&0) && starts.last() == Some(&items.len()));
+        Self { starts, items }
+    }
+
+    /// No lists yet, with room for so many and for so many items.
+    pub fn with_capacity(lists: usize, items: usize) -> Self {
+        let mut starts = Vec::with_capacity(lists + 1);
+        starts.push(0);
+        Self { starts, items: Vec::with_capacity(items) }
+    }
+
     /// Appends a list.
     pub fn push(&mut self, list: impl IntoIterator<Item = T>) {
         self.items.extend(list);

@@ -1,8 +1,12 @@
 //! The choice of a fill-reducing order by its estimated cost.
 
+use std::num::NonZeroUsize;
+use std::ops::ControlFlow;
+
 use crate::dissection::dissect;
 use crate::etree::EliminationTree;
 use crate::graph::{Contraction, Graph, adjacency};
+use crate::minimum_degree::minimum_degree;
 use crate::{Error, Pattern, SeparatorTree};
 
 /// How to order the matrix.
@@ -40,6 +44,8 @@ pub struct Options {
     /// Pairs `(first, second)` that are ordered as one vertex. Where the matrix has an entry that joins the two,
     /// `first` is eliminated before `second`.
     pub pairs: Vec<(u32, u32)>,
+    /// The most threads to use, or `None` for one for each core. The order does not depend on it.
+    pub threads: Option<NonZeroUsize>,
 }
 
 /// The size of a factorization, without the zeros that supernodes add.
@@ -82,13 +88,27 @@ pub struct Ordering {
 impl Ordering {
     /// Orders a pattern as the options say.
     pub fn new(pattern: Pattern, options: &Options) -> Result<Self, Error> {
-        Self::first(pattern, options)?.improve(options)
+        let first = Self::first(pattern, options, &mut |_| ControlFlow::Continue(()))?;
+        first.ok_or_else(|| Error::Ordering("it was stopped".into()))?.improve(options)
     }
 
-    /// The first half of [`new`](Self::new): under [`Method::Auto`] it runs only AMD.
-    pub fn first(pattern: Pattern, options: &Options) -> Result<Self, Error> {
-        let (tree, separators) = order(&pattern, options.method == Method::Metis, &options.pairs)?;
-        Ok(Self { cost: cost(&tree), pattern, tree, separators })
+    /// The first half of [`new`](Self::new): under [`Method::Auto`] it runs only AMD. That shows `watch` lower bounds
+    /// on the cost as it goes, and gives `None` if that tells it to stop.
+    pub fn first(
+        pattern: Pattern,
+        options: &Options,
+        watch: &mut dyn FnMut(Cost) -> ControlFlow<()>,
+    ) -> Result<Option<Self>, Error> {
+        if options.method == Method::Metis {
+            let (tree, separators) = by_dissection(&pattern, options)?;
+            return Ok(Some(Self { cost: cost(&tree), pattern, tree, separators }));
+        }
+        let graph = adjacency(&pattern);
+        let contraction = Contraction::new(&graph, &options.pairs)?;
+        Ok(minimum_degree(contraction.graph(&graph), &contraction.weights(), watch).map(|order| {
+            let tree = EliminationTree::new(&graph, &contraction.expand(&order));
+            Self { cost: cost(&tree), pattern, tree, separators: None }
+        }))
     }
 
     /// The second half of [`new`](Self::new): tries METIS, unless it would cost more than it can save.
@@ -98,7 +118,7 @@ impl Ordering {
         if options.method != Method::Auto || EXPECTED_FACTORIZATIONS * EXPECTED_SAVING * seconds < metis_seconds {
             return Ok(self);
         }
-        let (tree, separators) = order(&self.pattern, true, &options.pairs)?;
+        let (tree, separators) = by_dissection(&self.pattern, options)?;
         let cost = cost(&tree);
         Ok(if cost.seconds(options.target) < seconds { Self { tree, separators, cost, ..self } } else { self })
     }
@@ -114,47 +134,10 @@ impl Ordering {
     }
 }
 
-fn order(
-    pattern: &Pattern,
-    use_metis: bool,
-    pairs: &[(u32, u32)],
-) -> Result<(EliminationTree, Option<SeparatorTree>), Error> {
+fn by_dissection(pattern: &Pattern, options: &Options) -> Result<(EliminationTree, Option<SeparatorTree>), Error> {
     let graph = adjacency(pattern);
-    let contraction = Contraction::new(&graph, pairs)?;
-    let (order, separators) = if use_metis {
-        dissect(&graph, &contraction).map(|(order, separators)| (order, Some(separators)))?
-    } else {
-        (contraction.expand(&minimum_degree(contraction.graph(&graph))?), None)
-    };
-    Ok((EliminationTree::new(&graph, &order), separators))
-}
-
-fn minimum_degree(graph: &Graph) -> Result<Vec<u32>, Error> {
-    // The amd crate subtracts 2 from the unsigned size.
-    if graph.len() < 2 {
-        return Ok((0..graph.len() as u32).collect());
-    }
-    // It assumes that the diagonal is stored.
-    let (mut starts, mut rows) = (vec![0u32], Vec::with_capacity(graph.items().len() / 2 + graph.len()));
-    for (vertex, neighbours) in (0u32..).zip(graph.iter()) {
-        rows.push(vertex);
-        rows.extend(&neighbours[neighbours.partition_point(|&other| other < vertex)..]);
-        starts.push(rows.len() as u32);
-    }
-    let control = amd::Control { dense: dense_threshold(graph.len()), aggressive: true };
-    amd::order(graph.len() as u32, &starts, &rows, &control)
-        .map(|(order, ..)| order)
-        .map_err(|status| Error::Ordering(format!("AMD returned {status:?}")))
-}
-
-/// The degree above which the amd crate orders a vertex last, as a multiple of √size.
-///
-/// Dense vertices are already set aside, which a negative threshold tells it. But it hashes a vertex by adding up its
-/// neighbours in a `u32`. The sum is meant to wrap, and in a debug build it panics instead, so there the threshold
-/// keeps out each vertex whose sum could be too large.
-fn dense_threshold(size: usize) -> f64 {
-    let safe_degree = u32::MAX as usize / size;
-    if cfg!(debug_assertions) && safe_degree < size { safe_degree as f64 / (size as f64).sqrt() } else { -1.0 }
+    let (order, separators) = dissect(&graph, &Contraction::new(&graph, &options.pairs)?, options.threads)?;
+    Ok((EliminationTree::new(&graph, &order), Some(separators)))
 }
 
 fn cost(tree: &EliminationTree) -> Cost {

@@ -1,9 +1,11 @@
 //! The analysis of random patterns, against elimination carried out on sets.
 
 use std::collections::BTreeSet;
+use std::num::NonZeroUsize;
+use std::ops::ControlFlow::{Break, Continue};
 
 use pivotless_sparse_ldl::schedule::{Budget, Forest, place_updates, stages};
-use pivotless_sparse_ldl::{Error, Lists, Method, NONE, Options, Pattern, Symbolic};
+use pivotless_sparse_ldl::{Error, Lists, Method, NONE, Options, Ordering, Pattern, Symbolic};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -146,16 +148,52 @@ fn a_vertex_whose_neighbours_add_up_past_32_bits_is_ordered() {
     assert_eq!(analyze(&star, Method::Amd, vec![]).unwrap().cost().nonzeros as usize, size + leaves);
 }
 
+fn cube(side: usize) -> Pattern {
+    let behind = |i: usize, stride: usize| (i, if i / stride % side > 0 { i - stride } else { i });
+    pattern(side.pow(3), (0..side.pow(3)).flat_map(|i| [1, side, side * side].map(|stride| behind(i, stride))))
+}
+
+#[test]
+fn any_number_of_threads_gives_one_order_and_a_true_separator_tree() {
+    let (pattern, mut options) = (cube(28), Options::default());
+    let [alone, two, five] = [1, 2, 5].map(|threads| {
+        (options.method, options.threads) = (Method::Metis, NonZeroUsize::new(threads));
+        Symbolic::analyze(pattern.clone(), &options).unwrap()
+    });
+    assert!(alone == two && alone == five);
+    let tree = alone.separators().unwrap();
+    let is_above = |high: u32, low: u32| (0..tree.levels).any(|up| (low + 1) >> up == high + 1);
+    for (column, &row) in pattern.columns().pairs() {
+        let (a, b) = (tree.block_of[column], tree.block_of[row as usize]);
+        assert!(is_above(a, b) || is_above(b, a));
+    }
+    // A plane of the cube would do.
+    assert!((1..=28 * 28).contains(&tree.block_of.iter().filter(|&&block| block == 0).count()));
+}
+
+#[test]
+fn minimum_degree_shows_true_lower_bounds_and_can_be_stopped() {
+    let (options, mut bounds) = (Options::default(), Vec::new());
+    let ordering = Ordering::first(cube(20), &options, &mut |least| {
+        bounds.push(least);
+        Continue(())
+    });
+    let cost = ordering.unwrap().unwrap().cost();
+    assert!(bounds.iter().all(|least| least.nonzeros <= cost.nonzeros && least.flops <= cost.flops));
+    assert!(bounds.last().unwrap().flops > 0.2 * cost.flops);
+    assert!(Ordering::first(cube(20), &options, &mut |_| Break(())).unwrap().is_none());
+}
+
+#[test]
+fn minimum_degree_leaves_a_tree_without_fill_and_a_cube_with_little() {
+    let tree = pattern(5000, (1..5000).map(|i| (i, i * 7919 % 10_007 % i)));
+    assert_eq!(analyze(&tree, Method::Amd, vec![]).unwrap().cost().nonzeros, 2 * 5000 - 1);
+    let [amd, metis] = [Method::Amd, Method::Metis].map(|method| analyze(&cube(16), method, vec![]).unwrap().cost());
+    assert!(amd.nonzeros < metis.nonzeros * 5 / 4, "{amd:?} against {metis:?}");
+}
+
 #[test]
 fn auto_takes_metis_only_where_it_pays() {
-    let cube = |side: usize| {
-        pattern(
-            side.pow(3),
-            (0..side.pow(3)).flat_map(|i| {
-                [1, side, side * side].map(|stride| (i, if i / stride % side > 0 { i - stride } else { i }))
-            }),
-        )
-    };
     assert!(analyze(&cube(4), Method::Auto, vec![]).unwrap().separators().is_none());
     let (chosen, amd) =
         (analyze(&cube(24), Method::Auto, vec![]).unwrap(), analyze(&cube(24), Method::Amd, vec![]).unwrap());
