@@ -1,3 +1,5 @@
+use std::any::Any;
+use std::panic::Location;
 use std::sync::Arc;
 
 use pivotless_sparse_ldl::Symbolic;
@@ -44,6 +46,18 @@ impl Refactor {
         Error::require(apart, "pivot counts must not overlap the inputs")
     }
 }
+
+/// Names a run of kernels, folds and solves that is the same each time.
+#[derive(Clone, Copy, Debug)]
+pub struct Sequence<'a> {
+    /// Where it is written.
+    pub site: &'static Location<'static>,
+    /// What tells it from the others that are written there.
+    pub vectors: &'a [Vector],
+}
+
+/// See [`Device::memo`].
+pub type Memo = Option<Box<dyn Any + Send>>;
 
 /// A processor with its own memory, which works on a batch of problems of one shape.
 ///
@@ -111,6 +125,31 @@ pub trait Device: Send {
         vectors.iter().map(|&vector| self.download(vector)).collect()
     }
 
+    /// The same into `values`, one vector after the other. It must have room for exactly that.
+    fn download_into(&mut self, vectors: &[Vector], values: &mut [f64]) -> Result<()> {
+        let found = self.download_all(vectors)?.concat();
+        Error::require(values.len() == found.len(), "a download fills every member")?;
+        values.copy_from_slice(&found);
+        Ok(())
+    }
+
+    /// Makes the calls of a sequence again, if it has recorded them, and returns whether it did. If not, the caller
+    /// makes them, and then calls [`end_sequence`](Self::end_sequence). [`repeat`](#method.repeat) does all that.
+    fn begin_sequence(&mut self, _sequence: Sequence) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// `is_whole` tells whether all its calls succeeded.
+    fn end_sequence(&mut self, _is_whole: bool) -> Result<()> {
+        Ok(())
+    }
+
+    /// A place for whatever its user knows of the present allocations. Freeing any of them empties it. A device that
+    /// has none is set up anew for each solve.
+    fn memo(&mut self) -> Option<&mut Memo> {
+        None
+    }
+
     /// Runs a kernel, and compiles it the first time that its program is seen.
     fn run(&mut self, kernel: &Kernel) -> Result<()>;
 
@@ -137,9 +176,25 @@ impl dyn Device + '_ {
         self.active().len()
     }
 
-    /// Runs the kernel that `formula` describes over `len` elements. Describing it costs well under a microsecond.
+    /// Runs the kernel that `formula` describes over `len` elements. Describing it allocates nothing.
     pub fn map(&mut self, len: usize, formula: impl FnOnce(&Builder)) -> Result<()> {
-        self.run(&Kernel::build(len, formula))
+        Kernel::once(len, formula, |kernel| self.run(kernel))
+    }
+
+    /// Does `work`, or lets the device replay it. Until the next reset, it must make the same calls whenever it is given
+    /// the same `vectors`, and only those of kernels, folds and solves. A debug build checks that.
+    #[track_caller]
+    pub fn repeat<E: From<Error>>(
+        &mut self,
+        vectors: &[Vector],
+        work: impl FnOnce(&mut Self) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        if self.begin_sequence(Sequence { site: Location::caller(), vectors })? {
+            return Ok(());
+        }
+        let outcome = work(self);
+        self.end_sequence(outcome.is_ok())?;
+        outcome
     }
 
     /// Allocates several vectors of one length.
@@ -163,16 +218,5 @@ impl dyn Device + '_ {
     /// Copies the active members of one vector into another.
     pub fn copy(&mut self, from: Vector, to: Vector) -> Result<()> {
         self.map(from.len, |k| k.store(to, k.load(from)))
-    }
-
-    /// Reads the `N` elements of a vector for each member.
-    pub fn read<const N: usize>(&mut self, vector: Vector) -> Result<Vec<[f64; N]>> {
-        Error::require(vector.len == N, "the vector has another length than was asked for")?;
-        Ok(self.download(vector)?.as_chunks().0.to_vec())
-    }
-
-    /// Writes the `N` elements of a vector for each member.
-    pub fn write<const N: usize>(&mut self, vector: Vector, values: impl Iterator<Item = [f64; N]>) -> Result<()> {
-        self.upload(vector, &values.flatten().collect::<Vec<_>>())
     }
 }

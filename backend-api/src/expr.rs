@@ -31,6 +31,7 @@ impl<'k> IntoExpr<'k> for f64 {
 
 impl<'k> Expr<'k> {
     /// Applies an operation.
+    #[inline]
     pub fn unary(self, operation: Unary) -> Self {
         self.builder.node(Node::Unary(operation, self.node))
     }

@@ -20,17 +20,20 @@ impl Vector {
     ///
     /// # Panics
     /// If the range is not within the vector.
+    #[inline]
     pub fn slice(self, range: Range<usize>) -> Self {
         assert!(range.start <= range.end && range.end <= self.len, "{range:?} is outside a vector of {}", self.len);
         Self { id: self.id, offset: self.offset + range.start, len: range.len() }
     }
 
     /// The first `len` elements, and the rest.
+    #[inline]
     pub fn split(self, len: usize) -> (Self, Self) {
         (self.slice(0..len), self.slice(len..self.len))
     }
 
     /// One element.
+    #[inline]
     pub fn at(self, index: usize) -> Scalar {
         Scalar(self.slice(index..index + 1))
     }
@@ -41,11 +44,13 @@ impl Vector {
     }
 
     /// Where the run lies in its allocation.
+    #[inline]
     pub fn range(self) -> Range<usize> {
         self.offset..self.offset + self.len
     }
 
     /// Whether the two have an element in common.
+    #[inline]
     pub fn overlaps(self, other: Self) -> bool {
         self.id == other.id && self.offset.max(other.offset) < self.range().end.min(other.range().end)
     }
@@ -57,6 +62,7 @@ pub struct Scalar(Vector);
 
 impl Scalar {
     /// The same element as a vector of one.
+    #[inline]
     pub fn vector(self) -> Vector {
         self.0
     }

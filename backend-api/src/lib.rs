@@ -6,6 +6,7 @@
 //! adds the test suite that each backend must pass.
 
 mod alarm;
+mod code;
 #[cfg(feature = "conformance")]
 pub mod conformance;
 mod device;
@@ -20,7 +21,7 @@ mod program;
 mod segmented;
 
 pub use alarm::Alarm;
-pub use device::{Device, FactorPrecision, Refactor};
+pub use device::{Device, FactorPrecision, Memo, Refactor, Sequence};
 pub use error::{Error, Result};
 pub use expr::{Expr, IntoExpr};
 pub use handles::{Factor, Indices, Mark, Scalar, Segments, Vector};

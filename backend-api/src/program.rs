@@ -79,6 +79,12 @@ pub enum Binary {
 }
 
 impl Binary {
+    /// Every operation.
+    pub const ALL: [Self; 10] = {
+        use Binary::*;
+        [Add, Sub, Mul, Div, Min, Max, Less, LessEqual, Pow, Atan2]
+    };
+
     /// The operation in host arithmetic.
     #[inline(always)]
     pub fn apply(self, a: f64, b: f64) -> f64 {
@@ -110,6 +116,9 @@ pub enum Reduction {
 }
 
 impl Reduction {
+    /// Every reduction.
+    pub const ALL: [Self; 3] = [Self::Sum, Self::Min, Self::Max];
+
     /// The result for no elements.
     pub fn start(self) -> f64 {
         f64::from(self == Self::Min)
@@ -152,6 +161,7 @@ pub enum Node {
 
 impl Node {
     /// The nodes that this one reads.
+    #[inline]
     pub fn operands(self) -> impl Iterator<Item = usize> {
         let (nodes, count) = match self {
             Self::Unary(_, a) => ([a, 0, 0], 1),
@@ -174,7 +184,7 @@ pub struct Output {
     pub reduction: Option<Reduction>,
 }
 
-/// The part of a kernel that is compiled. Backends use it as the key of their caches.
+/// The part of a kernel that is compiled.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Program {
     /// The values, each after its operands.

@@ -2,19 +2,23 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use pivotless_backend_api::{
-    Alarm, Counters, Device, DeviceInfo, Error, Factor, FactorStats, Indices, Kernel, Mark, Operand, Precision,
-    Program, Refactor, Result, SegmentedFold, Segments, Vector,
+    Alarm, Counters, Device, DeviceInfo, Error, Factor, FactorStats, Indices, Kernel, Mark, Memo, Operand, Precision,
+    Refactor, Result, SegmentedFold, Segments, Sequence, Vector,
 };
 use pivotless_sparse_ldl::{Symbolic, Target};
 use rustc_hash::FxHashMap;
 
 use crate::fold::{Plan, Source};
 use crate::ldl::Ldl;
-use crate::map::{Run, Valid};
+use crate::map::{Room, Run, Valid};
 use crate::parallel::Threads;
 use crate::raw::{Buffer, CellBuffers, Positions};
+use crate::recorder::{Call, Recorder};
 use crate::store::{Resource, Store};
-use crate::tape::Tape;
+use crate::tape::{Compiler, Tape};
+
+/// About so many make up a method.
+const USUAL_KERNELS: usize = 56;
 
 /// The host's processor as a [`Device`].
 pub struct CpuDevice {
@@ -22,7 +26,13 @@ pub struct CpuDevice {
     threads: Threads,
     store: Store,
     active: Vec<bool>,
-    tapes: FxHashMap<Program, Arc<Tape>>,
+    tapes: Vec<Tape>,
+    /// The number of the tape for the code of each kernel.
+    compiled: FxHashMap<Box<[u32]>, usize>,
+    recorder: Recorder,
+    memo: Memo,
+    compiler: Compiler,
+    room: Room,
     counters: Counters,
     alarm: Alarm,
 }
@@ -50,7 +60,12 @@ impl CpuDevice {
             threads,
             store: Store::default(),
             active: vec![true],
-            tapes: FxHashMap::default(),
+            tapes: Vec::with_capacity(USUAL_KERNELS),
+            recorder: Recorder::default(),
+            memo: None,
+            compiled: FxHashMap::with_capacity_and_hasher(USUAL_KERNELS, Default::default()),
+            compiler: Compiler::default(),
+            room: Room::default(),
             counters: Counters::default(),
             alarm: Alarm::default(),
         }
@@ -62,16 +77,23 @@ impl CpuDevice {
         self.store.len() - 1
     }
 
-    fn tape(&mut self, program: &Program) -> Arc<Tape> {
-        if let Some(tape) = self.tapes.get(program) {
-            return tape.clone();
-        }
-        let start = Instant::now();
-        let tape = Arc::new(Tape::new(program));
-        self.tapes.insert(program.clone(), tape.clone());
-        self.counters.kernels += 1;
-        self.counters.compile_seconds += start.elapsed().as_secs_f64();
-        tape
+    /// The number of a kernel's tape.
+    fn tape(&mut self, kernel: &Kernel) -> usize {
+        self.compiled.get(kernel.code()).copied().unwrap_or_else(|| {
+            let start = Instant::now();
+            self.compiled.insert(kernel.code().into(), self.tapes.len());
+            self.tapes.push(self.compiler.compile(kernel.program()));
+            self.counters.kernels += 1;
+            self.counters.compile_seconds += start.elapsed().as_secs_f64();
+            self.tapes.len() - 1
+        })
+    }
+
+    fn launch(&mut self, kernel: Valid) -> Result<()> {
+        let run = Run { kernel, tape: &self.tapes[kernel.tape()], resources: &self.store.resources };
+        self.counters.dispatches += 1;
+        let buffers = CellBuffers::new(&mut self.store.buffers);
+        active_members(&self.active).try_for_each(|member| run.execute(&self.threads, buffers, member, &mut self.room))
     }
 }
 
@@ -91,6 +113,7 @@ impl Device for CpuDevice {
     fn reset(&mut self, members: usize) -> Result<()> {
         Error::require(members > 0, "a batch has at least one member")?;
         (self.store, self.active) = (Store::default(), vec![true; members]);
+        (self.recorder, self.memo) = (Recorder::default(), None);
         Ok(())
     }
 
@@ -100,6 +123,7 @@ impl Device for CpuDevice {
 
     fn set_active(&mut self, active: &[bool]) -> Result<()> {
         Error::require(active.len() == self.active.len(), "the mask has one flag for each member")?;
+        self.recorder.require_none()?;
         self.active.copy_from_slice(active);
         Ok(())
     }
@@ -128,10 +152,12 @@ impl Device for CpuDevice {
 
     fn release(&mut self, mark: Mark) {
         self.store.truncate(mark.0);
+        (self.recorder, self.memo) = (Recorder::default(), None);
     }
 
     fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
         Error::require(values.len() == vector.len * self.active.len(), "an upload fills every member")?;
+        self.recorder.require_none()?;
         for (member, values) in values.chunks(vector.len.max(1)).enumerate() {
             self.store.resources.locate(vector, member)?.write(&mut self.store.buffers).copy_from_slice(values);
         }
@@ -140,34 +166,55 @@ impl Device for CpuDevice {
     }
 
     fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
-        let mut values = Vec::with_capacity(vector.len * self.active.len());
-        for member in 0..self.active.len() {
-            values.extend_from_slice(self.store.resources.locate(vector, member)?.read(&self.store.buffers));
+        let mut values = vec![0.0; vector.len * self.active.len()];
+        self.download_into(&[vector], &mut values).map(|()| values)
+    }
+
+    fn download_into(&mut self, vectors: &[Vector], mut values: &mut [f64]) -> Result<()> {
+        let len = vectors.iter().map(|vector| vector.len).sum::<usize>() * self.active.len();
+        Error::require(values.len() == len, "a download fills every member")?;
+        self.recorder.require_none()?;
+        for &vector in vectors {
+            for member in 0..self.active.len() {
+                let (own, rest) = values.split_at_mut(vector.len);
+                own.copy_from_slice(self.store.resources.locate(vector, member)?.read(&self.store.buffers));
+                values = rest;
+            }
         }
         self.counters.syncs += 1;
-        self.counters.bytes_down += 8 * values.len() as u64;
-        Ok(values)
+        self.counters.bytes_down += 8 * len as u64;
+        Ok(())
+    }
+
+    fn begin_sequence(&mut self, sequence: Sequence) -> Result<bool> {
+        let Some(calls) = self.recorder.begin(sequence) else { return Ok(false) };
+        for call in &*calls {
+            match call {
+                Call::Kernel(recorded) => self.launch(recorded.kernel()),
+                Call::Fold(fold) => self.fold(fold),
+                Call::Solve(factor, vector) => self.solve(*factor, *vector),
+            }?;
+        }
+        Ok(true)
+    }
+
+    fn end_sequence(&mut self, is_whole: bool) -> Result<()> {
+        self.recorder.end(is_whole)
+    }
+
+    fn memo(&mut self) -> Option<&mut Memo> {
+        Some(&mut self.memo)
     }
 
     fn run(&mut self, kernel: &Kernel) -> Result<()> {
-        let (kernel, tape) = (Valid::new(kernel)?, self.tape(kernel.program()));
-        self.counters.dispatches += 1;
-        let (resources, buffers) = (&self.store.resources, CellBuffers::new(&mut self.store.buffers));
-        let indices =
-            kernel.indices().iter().map(|&indices| resources.positions(indices)).collect::<Result<Vec<_>>>()?;
-        let mut vectors = Vec::with_capacity(kernel.vectors().len());
-        for member in active_members(&self.active) {
-            vectors.clear();
-            for &vector in kernel.vectors() {
-                vectors.push(resources.locate(vector, member)?.cells(&buffers));
-            }
-            Run { kernel, tape: &tape, indices: &indices }.execute(&self.threads, &vectors);
-        }
-        Ok(())
+        let kernel = Valid::new(kernel, || self.tape(kernel))?;
+        self.recorder.note(|| Call::Kernel(kernel.record()));
+        self.launch(kernel)
     }
 
     fn fold(&mut self, fold: &SegmentedFold) -> Result<()> {
         fold.validate()?;
+        self.recorder.note(|| Call::Fold(*fold));
         let Store { resources, buffers } = &mut self.store;
         let plan = resources.plan(fold.segments)?;
         self.counters.dispatches += 1;
@@ -199,6 +246,7 @@ impl Device for CpuDevice {
     fn refactor(&mut self, factor: Factor, input: Refactor) -> Result<()> {
         let Store { resources, buffers } = &mut self.store;
         input.validate(resources.ldl(factor)?.symbolic())?;
+        self.recorder.require_none()?;
         self.counters.dispatches += 1;
         for member in active_members(&self.active) {
             let [values, floor, counts] =
@@ -212,6 +260,7 @@ impl Device for CpuDevice {
 
     fn solve(&mut self, factor: Factor, vector: Vector) -> Result<()> {
         let Store { resources, buffers } = &mut self.store;
+        self.recorder.note(|| Call::Solve(factor, vector));
         let size = resources.ldl(factor)?.symbolic().size();
         Error::require(vector.len == size, "a right-hand side has one element for each row")?;
         self.counters.dispatches += 1;

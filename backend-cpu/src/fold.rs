@@ -1,20 +1,21 @@
 //! Segmented folds.
 
-use std::ops::Range;
-
 use pivotless_backend_api::{Binary, Fold};
 
 use crate::parallel::Threads;
-use crate::raw::{Gather, split, split_evenly};
+use crate::raw::{Gather, SortedSegments, Terms, split, split_evenly};
 
-/// Terms plus segments in one piece of work. A longer segment is split.
+/// Terms plus segments in one piece of work. A longer segment is split, into at most so many parts.
 const PIECE: usize = 1 << 12;
+const MAX_PARTS: usize = 64;
+/// Threads share a fold from this many pieces. Measured.
+const SHARED_PIECES: usize = 6;
 
 /// Segments, with their division into pieces of about equal work.
 pub(crate) struct Plan {
-    starts: Vec<u32>,
+    pieces: Vec<SortedSegments>,
     /// The first segment of each piece, and the number of segments.
-    pieces: Vec<usize>,
+    edges: Vec<usize>,
 }
 
 /// One factor of each term.
@@ -26,41 +27,34 @@ pub(crate) enum Source<'a> {
 
 impl Plan {
     pub fn new(starts: &[usize]) -> Self {
-        let (count, mut pieces) = (starts.len() - 1, vec![0]);
+        let (count, mut edges, mut first) = (starts.len() - 1, vec![0], 0);
         for end in 1..=count {
-            let first = pieces[pieces.len() - 1];
             let next_is_long = end < count && starts[end + 1] - starts[end] > PIECE;
             if end == count || next_is_long || starts[end] - starts[first] + end - first >= PIECE {
-                pieces.push(end);
+                edges.push(end);
+                first = end;
             }
         }
-        Self { starts: starts.iter().map(|&start| start as u32).collect(), pieces }
+        Self { pieces: edges.windows(2).map(|ends| SortedSegments::new(&starts[ends[0]..=ends[1]])).collect(), edges }
     }
 
     pub fn count(&self) -> usize {
-        self.starts.len() - 1
+        self.edges[self.pieces.len()]
     }
 
     pub fn terms(&self) -> usize {
-        self.starts[self.count()] as usize
+        self.pieces.last().map_or(0, |last| last.terms().end)
     }
 
     pub fn run(&self, threads: &Threads, fold: Fold, operands: (Source, Option<Source>), output: &mut [f64]) {
         use Source::{Direct, Gathered};
-        fn times(a: impl Iterator<Item = f64>, b: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
-            a.zip(b).map(|(a, b)| a * b)
-        }
         let job = Job { plan: self, threads, fold };
         match operands {
-            (Direct(a), None) => job.run(output, |run| a[run].iter().copied()),
-            (Gathered(a), None) => job.run(output, |run| a.values(run)),
-            (Direct(a), Some(Direct(b))) => {
-                job.run(output, |run| times(a[run.clone()].iter().copied(), b[run].iter().copied()))
-            }
-            (Direct(a), Some(Gathered(b))) | (Gathered(b), Some(Direct(a))) => {
-                job.run(output, |run| times(a[run.clone()].iter().copied(), b.values(run)));
-            }
-            (Gathered(a), Some(Gathered(b))) => job.run(output, |run| times(a.values(run.clone()), b.values(run))),
+            (Direct(a), None) => job.run(output, a),
+            (Gathered(a), None) => job.run(output, a),
+            (Direct(a), Some(Direct(b))) => job.run(output, (a, b)),
+            (Direct(a), Some(Gathered(b))) | (Gathered(b), Some(Direct(a))) => job.run(output, (a, b)),
+            (Gathered(a), Some(Gathered(b))) => job.run(output, (a, b)),
         }
     }
 }
@@ -72,36 +66,34 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    fn run<I: Iterator<Item = f64>>(&self, output: &mut [f64], terms: impl Fn(Range<usize>) -> I + Sync) {
+    fn run(&self, output: &mut [f64], terms: impl Terms + Sync) {
         match self.fold {
-            Fold::Sum => self.pieces(output, terms, |total, term| total + term),
-            Fold::SumAbs => self.pieces(output, terms, |total, term| total + term.abs()),
-            Fold::MaxAbs => self.pieces(output, terms, |total, term| Binary::Max.apply(total, term.abs())),
+            Fold::Sum => self.pieces(output, terms, |term| term, |total, term| total + term),
+            Fold::SumAbs => self.pieces(output, terms, f64::abs, |total, term| total + term.abs()),
+            Fold::MaxAbs => self.pieces(output, terms, f64::abs, |total, term| Binary::Max.apply(total, term.abs())),
         }
     }
 
-    fn pieces<I: Iterator<Item = f64>>(
+    fn pieces(
         &self,
         output: &mut [f64],
-        terms: impl Fn(Range<usize>) -> I + Sync,
+        terms: impl Terms + Sync,
+        first: impl Fn(f64) -> f64 + Sync,
         join: impl Fn(f64, f64) -> f64 + Sync + Copy,
     ) {
-        let Plan { starts, pieces } = self.plan;
-        split(self.threads, true, output, pieces, |piece, output| {
-            let (first, end) = (pieces[piece], pieces[piece + 1]);
-            let run = starts[first] as usize..starts[end] as usize;
-            if let ([total], true) = (&mut *output, run.len() > PIECE) {
-                let mut partials = vec![0.0; run.len().div_ceil(PIECE)];
-                split_evenly(self.threads, true, &mut partials, 1, |part, partial| {
-                    let start = run.start + part * PIECE;
-                    partial[0] = terms(start..run.end.min(start + PIECE)).fold(0.0, join);
+        let Plan { pieces, edges } = self.plan;
+        let is_shared = self.plan.terms() + output.len() >= SHARED_PIECES * PIECE;
+        split(self.threads, is_shared, output, edges, |piece, output| match (output, pieces[piece].terms()) {
+            ([total], run) if run.len() > PIECE => {
+                let len = PIECE.max(run.len().div_ceil(MAX_PARTS));
+                let partials = &mut [0.0; MAX_PARTS][..run.len().div_ceil(len)];
+                split_evenly(self.threads, is_shared, partials, 1, |part, partial| {
+                    let start = run.start + part * len;
+                    partial[0] = terms.fold(start..run.end.min(start + len), join);
                 });
-                *total = partials.into_iter().fold(0.0, join);
-                return;
+                *total = partials.iter().copied().fold(0.0, join);
             }
-            for (total, ends) in output.iter_mut().zip(starts[first..=end].windows(2)) {
-                *total = terms(ends[0] as usize..ends[1] as usize).fold(0.0, join);
-            }
+            (output, _) => pieces[piece].fold(terms, output, &first, join),
         });
     }
 }

@@ -15,6 +15,7 @@ mod map;
 mod parallel;
 #[allow(unsafe_code)]
 mod raw;
+mod recorder;
 mod step;
 mod store;
 mod tape;

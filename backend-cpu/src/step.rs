@@ -61,6 +61,8 @@ pub(crate) fn run<'g, const W: usize>(
                 false => each!([a, b, c] => outer.apply(inner.apply(a, b), c)),
             })
         }),
+        Operation::Products { subtracts: false } => each!([a, b, c, d] => a * b + c * d),
+        Operation::Products { subtracts: true } => each!([a, b, c, d] => a * b - c * d),
         Operation::Select => each!([condition, yes, no] => if condition > 0.0 { yes } else { no }),
         Operation::SelectLess => each!([a, b, yes, no] => if a < b { yes } else { no }),
         Operation::Reduce(reduction) => specialize!(reduction in Reduction::{Sum, Min, Max} => {

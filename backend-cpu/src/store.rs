@@ -109,8 +109,8 @@ impl Location {
     }
 
     #[inline(always)]
-    pub fn cells<'a>(self, buffers: &CellBuffers<'a>) -> &'a [Cell<f64>] {
-        &buffers.get(self.buffer)[self.range]
+    pub fn cells<'a>(&self, buffers: CellBuffers<'a>) -> &'a [Cell<f64>] {
+        &buffers.get(self.buffer)[self.range.clone()]
     }
 
     /// These reals to write, and all others to read.

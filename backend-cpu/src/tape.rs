@@ -25,22 +25,38 @@ pub(crate) enum Operation {
     /// Joins the operand to the running totals that the step writes.
     Reduce(Reduction),
     MaxAbs,
+    /// `a b + c d`, or `a b − c d`.
+    Products {
+        subtracts: bool,
+    },
+}
+
+impl Operation {
+    fn arity(self) -> usize {
+        match self {
+            Self::Gather(..) => 0,
+            Self::Copy | Self::Unary(_) | Self::Reduce(_) | Self::MaxAbs => 1,
+            Self::Binary(_) => 2,
+            Self::Chain { .. } | Self::Select => 3,
+            Self::SelectLess | Self::Products { .. } => 4,
+        }
+    }
 }
 
 /// Where a value is found.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Place {
+enum Place {
     /// A block of scratch memory.
-    Register(usize),
+    Register,
     /// The vector in this slot.
-    Vector(usize),
-    /// The value of this node, which is the same for all elements.
-    Uniform(usize),
+    Vector(u32),
+    /// This one of the tape's uniform nodes.
+    Uniform(u32),
     /// The running totals of this reduction.
-    Totals(usize),
+    Totals(u32),
 }
 
-/// It names places by their position in the tape's list. It may write a place that it reads.
+/// It names places by their number. It may write a place that it reads.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Step {
     pub operation: Operation,
@@ -48,164 +64,272 @@ pub(crate) struct Step {
     pub result: u32,
 }
 
+/// Its places are numbered in this order: the totals of each reduction, the lanes, the registers, and the vectors.
+#[derive(Default)]
 pub(crate) struct Tape {
-    /// Nodes that are the same for all elements, in order. They are evaluated once a run.
-    pub uniform: Vec<(usize, Node)>,
+    /// Nodes that are the same for all elements, numbered among themselves. They are evaluated once a run.
+    pub uniform: Vec<Node>,
     pub steps: Vec<Step>,
-    pub places: Vec<Place>,
+    /// Each with the slot of its result.
+    pub reductions: Vec<(Reduction, u32)>,
+    /// The uniform nodes that steps read.
+    pub lanes: Vec<u32>,
     pub registers: usize,
+    /// The slots that steps read or write.
+    pub vectors: Vec<u32>,
 }
 
-/// A step before it has places.
+/// A step whose operands are still nodes.
+#[derive(Clone, Copy)]
 struct Draft {
     operation: Operation,
-    operands: Vec<usize>,
+    operands: [u32; 4],
     /// The node that it computes, if any step may read the result.
-    node: Option<usize>,
+    node: Option<u32>,
     /// The vector or the totals that receive the result.
     target: Option<Place>,
 }
 
-impl Tape {
-    pub fn new(program: &Program) -> Self {
-        let program = merge_twins(program);
-        let (live, is_uniform) = (program.live(), program.uniform());
-        let drafts = draft(&program, &live, &is_uniform);
-        let uniform = (0..live.len())
-            .filter(|&node| live[node] && is_uniform[node])
-            .map(|node| (node, program.nodes[node]))
-            .collect();
-        let mut tape = Self { uniform, steps: Vec::new(), places: Vec::new(), registers: 0 };
+/// What is known of a node.
+#[derive(Clone, Copy)]
+struct Fact {
+    /// The first node that equals it.
+    twin: u32,
+    /// The node itself, reading the twins of its operands.
+    node: Node,
+    readers: u32,
+    /// Its number among the uniform nodes, if it is one.
+    uniform: Option<u32>,
+    /// Its step, until a reader takes that in.
+    draft: Option<Draft>,
+    last_use: usize,
+    /// The place of its computed value, and whether that is free again after its last use.
+    held: Option<(u32, bool)>,
+}
 
-        let (mut last_use, mut last_load) = (vec![0; live.len()], FxHashMap::default());
-        for (time, draft) in drafts.iter().enumerate() {
-            for &operand in &draft.operands {
-                last_use[operand] = time;
-                if let Node::Load(slot) = program.nodes[operand] {
-                    last_load.insert(slot as usize, time);
-                }
+/// It keeps its lists from one program to the next, since a small problem takes as long to compile as to solve.
+#[derive(Default)]
+pub(crate) struct Compiler {
+    seen: FxHashMap<Node, u32>,
+    facts: Vec<Fact>,
+    /// The steps in order, and those of outputs with the node that each follows.
+    drafts: Vec<Draft>,
+    followers: Vec<(u32, Draft)>,
+    free: Vec<u32>,
+    late: Vec<Step>,
+    /// The places as they are met, and their numbers in the tape.
+    places: Places,
+    numbers: Vec<u32>,
+    tape: Tape,
+}
+
+impl Compiler {
+    pub fn compile(&mut self, program: &Program) -> Tape {
+        self.merge_twins(program);
+        self.draft_nodes();
+        self.draft_outputs(program);
+        self.assign_places();
+        self.number_places();
+        std::mem::take(&mut self.tape)
+    }
+
+    /// Points every reader of a node to the first that equals it, and counts the readers that an output depends on.
+    fn merge_twins(&mut self, program: &Program) {
+        let Self { seen, facts, .. } = self;
+        seen.clear();
+        facts.clear();
+        for (index, node) in (0u32..).zip(&program.nodes) {
+            let node = renumber(*node, |operand| facts[operand as usize].twin);
+            let twin = *seen.entry(node).or_insert(index);
+            facts.push(Fact { twin, node, readers: 0, uniform: None, draft: None, last_use: 0, held: None });
+        }
+        for output in &program.outputs {
+            let twin = facts[output.node as usize].twin;
+            facts[twin as usize].readers += 1;
+        }
+        for index in (0..facts.len()).rev() {
+            if facts[index].readers > 0 {
+                facts[index].node.operands().for_each(|operand| facts[operand].readers += 1);
             }
         }
-        // `held` has the place of each computed node, and whether it is free again after its last use.
-        let (mut held, mut free, mut late) = (vec![None; live.len()], Vec::new(), Vec::new());
-        for (time, Draft { operation, operands: nodes, node, target }) in drafts.into_iter().enumerate() {
-            let mut operands = [0; 4];
-            for (operand, &node) in operands.iter_mut().zip(&nodes) {
-                *operand = match (held[node], program.nodes[node]) {
-                    (Some((place, _)), _) => place,
-                    (None, Node::Load(slot)) => tape.find(Place::Vector(slot as usize)),
-                    (None, _) => tape.find(Place::Uniform(node)),
+    }
+
+    /// The step of a node that has no other reader, for that reader to take in.
+    fn take(&mut self, node: u32, fits: impl Fn(Operation) -> bool) -> Option<Draft> {
+        let Fact { draft, readers, .. } = &mut self.facts[node as usize];
+        draft.take_if(|draft| *readers == 1 && fits(draft.operation))
+    }
+
+    fn is_lone_product(&self, node: u32) -> bool {
+        let Fact { draft, readers, .. } = self.facts[node as usize];
+        readers == 1 && draft.is_some_and(|draft| draft.operation == Operation::Binary(Binary::Mul))
+    }
+
+    fn draft_nodes(&mut self) {
+        let is_basic = |operation| matches!(operation, Binary::Add | Binary::Sub | Binary::Mul | Binary::Div);
+        for index in 0..self.facts.len() {
+            let (Fact { node, readers, .. }, facts) = (self.facts[index], &self.facts);
+            let (operation, operands) = match node {
+                _ if readers == 0 => continue,
+                Node::Load(_) => continue,
+                Node::Gather { vector, indices } => (Operation::Gather(vector, indices), [0; 4]),
+                Node::Unary(operation, a) if facts[a as usize].uniform.is_none() => {
+                    (Operation::Unary(operation), [a; 4])
+                }
+                Node::Binary(outer @ (Binary::Add | Binary::Sub), a, b)
+                    if [a, b].map(|it| self.is_lone_product(it)) == [true; 2] =>
+                {
+                    let [[a, b, ..], [c, d, ..]] =
+                        [a, b].map(|it| self.take(it, |_| true).map_or([0; 4], |draft| draft.operands));
+                    (Operation::Products { subtracts: outer == Binary::Sub }, [a, b, c, d])
+                }
+                Node::Binary(outer, a, b) if node.operands().any(|operand| facts[operand].uniform.is_none()) => {
+                    let fits = |step| is_basic(outer) && matches!(step, Operation::Binary(inner) if is_basic(inner));
+                    let taken = self.take(b, fits).map(|draft| (draft, a, true));
+                    match taken.or_else(|| self.take(a, fits).map(|draft| (draft, b, false))) {
+                        Some((Draft { operation: Operation::Binary(inner), operands: [a, b, ..], .. }, c, flipped)) => {
+                            (Operation::Chain { inner, outer, flipped }, [a, b, c, 0])
+                        }
+                        _ => (Operation::Binary(outer), [a, b, 0, 0]),
+                    }
+                }
+                Node::Select(condition, yes, no) if node.operands().any(|operand| facts[operand].uniform.is_none()) => {
+                    match self.take(condition, |step| step == Operation::Binary(Binary::Less)) {
+                        Some(Draft { operands: [a, b, ..], .. }) => (Operation::SelectLess, [a, b, yes, no]),
+                        None => (Operation::Select, [condition, yes, no, 0]),
+                    }
+                }
+                _ => {
+                    self.tape.uniform.push(renumber(node, |operand| facts[operand as usize].uniform.unwrap_or(0)));
+                    self.facts[index].uniform = Some(self.tape.uniform.len() as u32 - 1);
+                    continue;
+                }
+            };
+            self.facts[index].draft = Some(Draft { operation, operands, node: Some(index as u32), target: None });
+        }
+    }
+
+    /// Puts the steps in order. A reduction follows the step that it reads, so that the register is soon free.
+    fn draft_outputs(&mut self, program: &Program) {
+        self.followers.clear();
+        for output in &program.outputs {
+            let node = self.facts[output.node as usize].twin;
+            let (operation, operands, target) = match (output.reduction, &mut self.facts[node as usize].draft) {
+                (None, Some(Draft { target: target @ None, .. })) => {
+                    *target = Some(Place::Vector(output.vector));
+                    continue;
+                }
+                (None, _) => (Operation::Copy, [node; 4], Place::Vector(output.vector)),
+                (Some(reduction), _) => {
+                    let totals = Place::Totals(self.tape.reductions.len() as u32);
+                    self.tape.reductions.push((reduction, output.vector));
+                    match self.take(node, |step| reduction == Reduction::Max && step == Operation::Unary(Unary::Abs)) {
+                        Some(abs) => (Operation::MaxAbs, abs.operands, totals),
+                        None => (Operation::Reduce(reduction), [node; 4], totals),
+                    }
+                }
+            };
+            self.followers.push((node, Draft { operation, operands, node: None, target: Some(target) }));
+        }
+        self.followers.sort_by_key(|&(node, _)| node);
+        self.drafts.clear();
+        let mut followers = self.followers.iter().peekable();
+        for (index, fact) in (0u32..).zip(&self.facts) {
+            self.drafts.extend(fact.draft);
+            while let Some((_, draft)) = followers.next_if(|(node, _)| *node == index) {
+                self.drafts.push(*draft);
+            }
+        }
+    }
+
+    fn assign_places(&mut self) {
+        let Self { seen, facts, drafts, free, late, places, tape, .. } = self;
+        tape.steps.reserve_exact(drafts.len());
+        for (time, draft) in drafts.iter().enumerate() {
+            draft.operands[..draft.operation.arity()].iter().for_each(|&node| facts[node as usize].last_use = time);
+        }
+        free.clear();
+        for (time, &Draft { operation, operands: nodes, node, target }) in drafts.iter().enumerate() {
+            let (nodes, mut operands) = (&nodes[..operation.arity()], [0; 4]);
+            for (operand, &node) in operands.iter_mut().zip(nodes) {
+                *operand = match facts[node as usize] {
+                    Fact { held: Some((place, _)), .. } => place,
+                    Fact { node: Node::Load(slot), .. } => places.find(Place::Vector(slot)),
+                    Fact { uniform, .. } => places.find(Place::Uniform(uniform.unwrap_or(0))),
                 };
             }
-            for node in nodes.into_iter().filter(|&node| last_use[node] == time) {
-                free.extend(held[node].take().filter(|&(_, frees)| frees).map(|(place, _)| place));
+            for &node in nodes {
+                let Fact { held, last_use, .. } = &mut facts[node as usize];
+                free.extend(held.take_if(|&mut (_, frees)| frees && *last_use == time).map(|(place, _)| place));
             }
-            let is_still_read = |slot| last_load.get(&slot).is_some_and(|&last| last > time);
+            let is_still_read =
+                |slot| seen.get(&Node::Load(slot)).is_some_and(|&load| facts[load as usize].last_use > time);
             let result = match target {
                 Some(Place::Vector(slot)) if is_still_read(slot) => {
-                    let register = free.pop().unwrap_or_else(|| tape.add_register());
-                    let result = tape.find(Place::Vector(slot));
+                    let register = free.pop().unwrap_or_else(|| places.add_register());
+                    let result = places.find(Place::Vector(slot));
                     late.push(Step { operation: Operation::Copy, operands: [register; 4], result });
                     register
                 }
-                Some(place) => tape.find(place),
-                None => free.pop().unwrap_or_else(|| tape.add_register()),
+                Some(place) => places.find(place),
+                None => free.pop().unwrap_or_else(|| places.add_register()),
             };
-            node.into_iter().for_each(|node| held[node] = Some((result, target.is_none())));
+            node.into_iter().for_each(|node| facts[node as usize].held = Some((result, target.is_none())));
             tape.steps.push(Step { operation, operands, result });
         }
-        tape.steps.append(&mut late);
-        tape
+        tape.steps.append(late);
     }
 
+    fn number_places(&mut self) {
+        let Self { places: Places(places), numbers, tape, .. } = self;
+        let lanes = places.iter().filter(|place| matches!(place, Place::Uniform(_))).count();
+        let registers = places.iter().filter(|&&place| place == Place::Register).count();
+        (tape.lanes, tape.vectors) = (Vec::with_capacity(lanes), Vec::with_capacity(places.len() - lanes - registers));
+        let first_lanes = tape.reductions.len();
+        numbers.clear();
+        for place in places.drain(..) {
+            numbers.push(match place {
+                Place::Totals(index) => index as usize,
+                Place::Uniform(_) => first_lanes + tape.lanes.len(),
+                Place::Register => first_lanes + lanes + tape.registers,
+                Place::Vector(_) => first_lanes + lanes + registers + tape.vectors.len(),
+            } as u32);
+            match place {
+                Place::Totals(_) => {}
+                Place::Uniform(index) => tape.lanes.push(index),
+                Place::Register => tape.registers += 1,
+                Place::Vector(slot) => tape.vectors.push(slot),
+            }
+        }
+        for Step { operands, result, .. } in &mut tape.steps {
+            (*operands, *result) = (operands.map(|place| numbers[place as usize]), numbers[*result as usize]);
+        }
+    }
+}
+
+#[derive(Default)]
+struct Places(Vec<Place>);
+
+impl Places {
     fn find(&mut self, place: Place) -> u32 {
-        self.places.iter().position(|&other| other == place).unwrap_or_else(|| {
-            self.places.push(place);
-            self.places.len() - 1
-        }) as u32
+        self.0.iter().position(|&other| other == place).map_or_else(|| self.add(place), |found| found as u32)
+    }
+
+    fn add(&mut self, place: Place) -> u32 {
+        self.0.push(place);
+        self.0.len() as u32 - 1
     }
 
     fn add_register(&mut self) -> u32 {
-        self.registers += 1;
-        self.find(Place::Register(self.registers - 1))
+        self.add(Place::Register)
     }
 }
 
-/// Points every reader of a node to the first that equals it. Nodes keep their positions.
-fn merge_twins(program: &Program) -> Program {
-    let (mut merged, mut first, mut seen) = (program.clone(), Vec::new(), FxHashMap::default());
-    for (index, node) in (0u32..).zip(&mut merged.nodes) {
-        let at = |operand: u32| first[operand as usize];
-        *node = match *node {
-            Node::Unary(operation, a) => Node::Unary(operation, at(a)),
-            Node::Binary(operation, a, b) => Node::Binary(operation, at(a), at(b)),
-            Node::Select(a, b, c) => Node::Select(at(a), at(b), at(c)),
-            leaf => leaf,
-        };
-        first.push(*seen.entry(*node).or_insert(index));
+fn renumber(node: Node, at: impl Fn(u32) -> u32) -> Node {
+    match node {
+        Node::Unary(operation, a) => Node::Unary(operation, at(a)),
+        Node::Binary(operation, a, b) => Node::Binary(operation, at(a), at(b)),
+        Node::Select(a, b, c) => Node::Select(at(a), at(b), at(c)),
+        leaf => leaf,
     }
-    merged.outputs.iter_mut().for_each(|output| output.node = first[output.node as usize]);
-    merged
-}
-
-/// The steps in order. A reduction follows the step that it reads, so that the register is soon free.
-fn draft(program: &Program, live: &[bool], is_uniform: &[bool]) -> Vec<Draft> {
-    let nodes = &program.nodes;
-    let mut readers = vec![0; nodes.len()];
-    let operands = (0..nodes.len()).filter(|&node| live[node]).flat_map(|node| nodes[node].operands());
-    operands.chain(program.outputs.iter().map(|output| output.node as usize)).for_each(|node| readers[node] += 1);
-
-    // The step of each node, until a reader takes it in.
-    let mut steps: Vec<Option<Draft>> = Vec::with_capacity(nodes.len());
-    let take = |steps: &mut [Option<Draft>], node: usize, fits: &dyn Fn(Operation) -> bool| {
-        steps[node].take_if(|step| readers[node] == 1 && fits(step.operation))
-    };
-    for (index, &node) in nodes.iter().enumerate() {
-        let mut operands: Vec<usize> = node.operands().collect();
-        let operation = match node {
-            _ if !live[index] || is_uniform[index] => None,
-            Node::Constant(_) | Node::Scalar(_) | Node::Load(_) => None,
-            Node::Gather { vector, indices } => Some(Operation::Gather(vector, indices)),
-            Node::Unary(operation, _) => Some(Operation::Unary(operation)),
-            Node::Binary(outer, ..) => {
-                let is_basic = |operation| matches!(operation, Binary::Add | Binary::Sub | Binary::Mul | Binary::Div);
-                let fits = |step| is_basic(outer) && matches!(step, Operation::Binary(inner) if is_basic(inner));
-                match [1, 0].into_iter().find_map(|side| Some((side, take(&mut steps, operands[side], &fits)?))) {
-                    Some((side, Draft { operation: Operation::Binary(inner), operands: first, .. })) => {
-                        operands = vec![first[0], first[1], operands[1 - side]];
-                        Some(Operation::Chain { inner, outer, flipped: side == 1 })
-                    }
-                    _ => Some(Operation::Binary(outer)),
-                }
-            }
-            Node::Select(..) => match take(&mut steps, operands[0], &|step| step == Operation::Binary(Binary::Less)) {
-                Some(less) => {
-                    operands.splice(..1, less.operands);
-                    Some(Operation::SelectLess)
-                }
-                None => Some(Operation::Select),
-            },
-        };
-        steps.push(operation.map(|operation| Draft { operation, operands, node: Some(index), target: None }));
-    }
-
-    let mut timed = Vec::new();
-    for (index, (output, reduction)) in program.reductions().enumerate() {
-        let node = output.node as usize;
-        let fits = |step| reduction == Reduction::Max && step == Operation::Unary(Unary::Abs);
-        let (operation, operands) = take(&mut steps, node, &fits)
-            .map_or((Operation::Reduce(reduction), vec![node]), |abs| (Operation::MaxAbs, abs.operands));
-        timed.push((2 * node + 1, Draft { operation, operands, node: None, target: Some(Place::Totals(index)) }));
-    }
-    for output in program.outputs.iter().filter(|output| output.reduction.is_none()) {
-        let (node, target) = (output.node as usize, Some(Place::Vector(output.vector as usize)));
-        match &mut steps[node] {
-            Some(step) if step.target.is_none() => step.target = target,
-            _ => timed
-                .push((2 * node + 1, Draft { operation: Operation::Copy, operands: vec![node], node: None, target })),
-        }
-    }
-    timed.extend(steps.into_iter().enumerate().filter_map(|(node, step)| Some((2 * node, step?))));
-    timed.sort_by_key(|&(time, _)| time);
-    timed.into_iter().map(|(_, draft)| draft).collect()
 }

@@ -8,7 +8,7 @@ use pivotless_backend_cpu::{CpuDevice, Threads};
 use pivotless_sparse_ldl::Method;
 
 fn open(threads: usize) -> CpuDevice {
-    CpuDevice::new(Threads::new(NonZeroUsize::new(threads)).unwrap())
+    CpuDevice::new(Threads::new(NonZeroUsize::new(threads)))
 }
 
 conformance_suite!(open(3));
@@ -29,4 +29,34 @@ fn any_number_of_threads_gives_the_same_bits() -> Result<()> {
     let alone = run(&mut open(1))?;
     assert!(alone == run(&mut open(2))? && alone == run(&mut open(5))?);
     Ok(())
+}
+
+#[test]
+fn a_sequence_is_replayed_on_new_numbers_and_kept_apart_by_its_vectors() -> Result<()> {
+    let device: &mut dyn Device = &mut open(1);
+    let ([first, second], step) = (device.vectors(3)?, device.vector(1)?);
+    let mut described = 0;
+    for round in 1..=10 {
+        device.upload(step, &[round.into()])?;
+        for (vector, sign) in [(first, 1.0), (second, -1.0)] {
+            device.repeat(&[vector], |device| {
+                described += 1;
+                device.map(3, |k| k.store(vector, k.load(vector) + sign * k.scalar(step.at(0))))
+            })?;
+        }
+    }
+    assert_eq!(device.download_all(&[first, second])?, [[55.0; 3], [-55.0; 3]]);
+    assert!(described <= 6 && device.counters().dispatches == 20);
+    Ok(())
+}
+
+#[test]
+fn a_sequence_that_a_replay_would_get_wrong_is_refused() -> Result<()> {
+    let device: &mut dyn Device = &mut open(1);
+    let x = device.vector(1)?;
+    assert!(device.repeat(&[], |device| device.upload(x, &[1.0])).is_err());
+    let varying =
+        (0..5).try_for_each(|round| device.repeat(&[], |device| device.map(1, |k| k.store(x, f64::from(round)))));
+    assert_eq!(varying.is_err(), cfg!(debug_assertions));
+    device.upload(x, &[1.0])
 }

@@ -84,7 +84,8 @@ fn of_front(rows: u32) -> Outcome<Schedule> {
 }
 
 fn of_batch(program: &NonlinearProgram, members: usize) -> Outcome<Schedule> {
-    let (mut mirror, settings, instances) = (Mirror::new()?, Settings::default(), vec![&program.instance; members]);
+    let (mut mirror, settings, instances) =
+        (Mirror::new()?, Settings::default(), vec![(&program.instance).into(); members]);
     let mut run = |max_iterations| -> Outcome<Vec<Event>> {
         let settings = Settings { max_iterations, ..settings.clone() };
         nonlinear::solve(&mut mirror, program, &instances, &settings, &mut |_| ControlFlow::Continue(()))?;

@@ -31,7 +31,7 @@ pub fn dry_run() -> Result<WgpuDevice> {
 
 impl Mirror {
     pub fn new() -> Result<Self> {
-        let cpu = CpuDevice::new(Threads::new(None)?);
+        let cpu = CpuDevice::new(Threads::new(None));
         Ok(Self { cpu, gpu: dry_run()?, events: Vec::new(), refactor: Vec::new(), solve: Vec::new() })
     }
 

@@ -38,15 +38,15 @@ fn main() -> Outcome<()> {
     let analyses: Vec<_> = matrices.iter().map(|(_, matrix)| matrix.analyze(Method::Auto)).collect();
     let cores = std::thread::available_parallelism()?.get();
     for count in if cores > 1 { vec![1, cores] } else { vec![1] } {
-        let threads = Threads::new(NonZeroUsize::new(count))?;
-        let gemm = threads.enter(|| gemm_rate(count))?;
+        let threads = Threads::new(NonZeroUsize::new(count));
+        let gemm = gemm_rate(count)?;
         println!("\n{count} thread(s), GEMM at {:.1} Gflop/s. Peers' times are multiples of ours.\n", gemm / 1e9);
         println!("| matrix | rows | Mflop | of GEMM | refactor ms | faer | PARDISO | solve ms | faer | PARDISO |");
         println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
         let mut logarithms = [[0.0; 2]; 2];
         for ((name, matrix), symbolic) in matrices.iter().zip(&analyses) {
-            let ours = threads.enter(|| time_ours(matrix, symbolic, &threads))?;
-            let faer = threads.enter(|| time_faer(matrix, symbolic, count))?;
+            let ours = time_ours(matrix, symbolic, &threads)?;
+            let faer = time_faer(matrix, symbolic, count)?;
             let mkl = pardiso.as_ref().map(|pardiso| pardiso.time(matrix, symbolic.permutation(), count));
             let (mkl, flops) = (mkl.transpose()?.unwrap_or([f64::NAN; 2]), symbolic.cost().flops);
             print!("| {name} | {} | {:.0} | {:.0}% |", symbolic.size(), flops / 1e6, 100.0 * flops / ours[0] / gemm);

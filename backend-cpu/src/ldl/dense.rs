@@ -48,7 +48,7 @@ pub(super) struct Pivots<'a> {
 impl Pivots<'_> {
     /// A wrong sign keeps its magnitude, which tells how large the errors around it are. A NaN stays.
     #[inline(always)]
-    fn choose(&mut self, column: usize, value: f64) -> f64 {
+    pub fn choose(&mut self, column: usize, value: f64) -> f64 {
         let sign = match self.signs[column] {
             0 if value < 0.0 => -1.0,
             0 => 1.0,
@@ -62,17 +62,8 @@ impl Pivots<'_> {
     }
 }
 
-/// Factors a panel's columns, down to its last row.
-#[inline(always)]
-pub(super) fn factor(panel: Block, pivots: &mut Pivots) {
-    if panel.columns() <= BASE_WIDTH {
-        factor_base(panel, 0, pivots);
-    } else {
-        factor_halves(panel, 0, pivots);
-    }
-}
-
-fn factor_halves(panel: Block, first: usize, pivots: &mut Pivots) {
+/// Factors a panel's columns, down to its last row. Its first is the `first` of the pivots.
+pub(super) fn factor(panel: Block, first: usize, pivots: &mut Pivots) {
     let (height, width, half) = (panel.rows(), panel.columns(), split(panel.columns()));
     if width <= BASE_WIDTH {
         return vectorized(
@@ -80,7 +71,7 @@ fn factor_halves(panel: Block, first: usize, pivots: &mut Pivots) {
             || factor_base(panel, first, pivots),
         );
     }
-    factor_halves(panel.part(0..height, 0..half), first, pivots);
+    factor(panel.part(0..height, 0..half), first, pivots);
     for column in half..width {
         for (row, (slot, pivot)) in panel.column(column)[..half].iter().zip(&pivots.values[first..]).enumerate() {
             slot.set(pivot.get() * panel.get(column, row));
@@ -88,7 +79,7 @@ fn factor_halves(panel: Block, first: usize, pivots: &mut Pivots) {
     }
     let right = panel.part(half..height, half..width);
     subtract(right, panel.part(half..height, 0..half), panel.part(0..half, half..width));
-    factor_halves(right, first + half, pivots);
+    factor(right, first + half, pivots);
 }
 
 #[inline(always)]

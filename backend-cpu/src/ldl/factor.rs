@@ -9,7 +9,8 @@ use pivotless_backend_api::{Alarm, Error, FactorPrecision, Result};
 use pivotless_sparse_ldl::NONE;
 
 use super::dense::{self, Pivots};
-use super::plan::{Bundle, Panel};
+use super::plan::Panel;
+use super::thin;
 use super::update::{Contribution, Scratch};
 use super::{Common, Ldl};
 use crate::parallel::vectorized;
@@ -32,7 +33,7 @@ impl Ldl {
         let (run, bundles) =
             (Run { ldl, values, floor, precision, alarm, replaced: AtomicUsize::new(0) }, &ldl.plan.bundles);
         ldl.waiting.iter().zip(&ldl.plan.top).for_each(|(waiting, top)| waiting.store(top.children, Relaxed));
-        let climb = |index: usize, numbers: Numbers| run.climb(numbers, &bundles[index]);
+        let climb = |index: usize, numbers: Numbers| run.climb(numbers, index);
         #[expect(unsafe_code)]
         // SAFETY: bundles are separate, and each holds all descendants of its panels. A panel above them is taken by
         // the one thread that brings its counter to zero, which orders it after all its descendants.
@@ -59,32 +60,67 @@ struct Run<'a> {
 
 impl Run<'_> {
     /// Factors a bundle, and then each ancestor of which this thread ended the last child.
-    fn climb(&self, numbers: Numbers, bundle: &Bundle) {
-        self.factor_whole(numbers, bundle.panels.clone());
-        let mut parent = bundle.parent;
+    fn climb(&self, numbers: Numbers, bundle: usize) {
+        self.factor_bundle(numbers, bundle);
+        let mut parent = self.ldl.plan.bundles[bundle].parent;
         while parent != NONE && self.ldl.waiting[parent as usize].fetch_sub(1, AcqRel) == 1 {
             let top = &self.ldl.plan.top[parent as usize];
             match top.large {
                 true if self.alarm.rings() => return,
                 true => self.factor_shared(numbers, top.panel),
-                false => self.factor_whole(numbers, top.panel..top.panel + 1),
+                false => {
+                    let panel = &self.ldl.plan.panels[top.panel];
+                    self.fill(numbers, panel, 0..panel.height());
+                    self.factor_whole(numbers, top.panel, &mut self.ldl.scratch());
+                }
             }
             parent = top.parent;
         }
     }
 
-    fn factor_whole(&self, numbers: Numbers, panels: Range<usize>) {
-        let scratch = &mut *self.ldl.scratch();
-        vectorized(
-            #[inline(always)]
-            move || {
-                for index in panels {
-                    let panel = &self.ldl.plan.panels[index];
-                    self.assemble::<true>(numbers, index, 0..panel.height(), scratch);
-                    self.factor(numbers, panel, panel.height());
-                }
-            },
-        );
+    fn factor_bundle(&self, numbers: Numbers, bundle: usize) {
+        let (plan, scratch) = (&self.ldl.plan, &mut *self.ldl.scratch());
+        let (range, maps) = (plan.bundles[bundle].panels.clone(), &plan.maps[bundle]);
+        let (first, last) = (&plan.panels[range.start], &plan.panels[range.end - 1]);
+        let (own, entries) = (&numbers[first.offset..last.end()], self.ldl.symbolic.entries());
+        own.iter().for_each(|cell| cell.set(0.0));
+        let entries = &entries.items()[entries.starts()[first.columns().start]..];
+        maps.entries
+            .all()
+            .of(own)
+            .iter()
+            .zip(entries)
+            .for_each(|(cell, entry)| cell.set(self.values[entry.source as usize]));
+
+        let (mut pushes, mut rows, mut replaced) = (maps.pushes.all().of(own), thin::Rows::new(), 0);
+        for (index, panel) in range.clone().zip(&plan.panels[range]) {
+            let Some(columns) = panel.pushed.map(usize::from) else {
+                self.factor_whole(numbers, index, scratch);
+                continue;
+            };
+            if !plan.updates.range(index).is_empty() {
+                self.pull::<true>(numbers, index, 0..panel.height(), scratch);
+            }
+            let (block, mut pivots) = (panel.block(numbers), self.chooser(numbers, panel));
+            let targets = pushes.take(thin::entries(panel.height() - panel.width(), columns));
+            match panel.width() {
+                1 => thin::factor::<1>(block, &mut pivots, columns, targets, &mut rows),
+                2 => thin::factor::<2>(block, &mut pivots, columns, targets, &mut rows),
+                3 => thin::factor::<3>(block, &mut pivots, columns, targets, &mut rows),
+                _ => thin::factor::<{ thin::MAX_WIDTH }>(block, &mut pivots, columns, targets, &mut rows),
+            }
+            replaced += pivots.replaced;
+        }
+        self.replaced.fetch_add(replaced, Relaxed);
+    }
+
+    /// Factors a panel that holds the matrix's entries.
+    fn factor_whole(&self, numbers: Numbers, index: usize, scratch: &mut Scratch) {
+        let panel = &self.ldl.plan.panels[index];
+        if !self.ldl.plan.updates.range(index).is_empty() {
+            self.pull::<true>(numbers, index, 0..panel.height(), scratch);
+        }
+        self.factor(numbers, panel, panel.height());
     }
 
     fn factor_shared(&self, numbers: Numbers, index: usize) {
@@ -93,15 +129,11 @@ impl Run<'_> {
         let assemble = |part: usize, numbers: Numbers| {
             let scratch = &mut *self.ldl.scratch();
             let rows = part.checked_sub(1).map_or(columns.clone(), |chunk| panel.chunk(chunk));
-            vectorized(
-                #[inline(always)]
-                move || {
-                    self.assemble::<false>(numbers, index, rows, scratch);
-                    if part == 0 {
-                        self.factor(numbers, panel, panel.width());
-                    }
-                },
-            );
+            self.fill(numbers, panel, rows.clone());
+            self.pull::<false>(numbers, index, rows, scratch);
+            if part == 0 {
+                self.factor(numbers, panel, panel.width());
+            }
         };
         let eliminate = |chunk: usize, numbers: Numbers| {
             let block = panel.block(numbers);
@@ -122,30 +154,46 @@ impl Run<'_> {
         &numbers[self.ldl.plan.words..][panel.columns()]
     }
 
-    /// Fills some rows of a panel with the matrix's entries, less the updates of its descendants. `WHOLE` says that
-    /// they are all its rows.
     #[inline(always)]
-    fn assemble<const WHOLE: bool>(&self, numbers: Numbers, index: usize, part: Range<usize>, scratch: &mut Scratch) {
-        let (ldl, panel, all_rows) = (self.ldl, &self.ldl.plan.panels[index], self.ldl.rows.all());
-        let (target, rows) = (panel.block(numbers), &all_rows.positions()[panel.rows()][part.clone()]);
-        let (Some(&lowest), Some(&highest)) = (rows.first(), rows.last()) else { return };
-        (part.start as u32..).zip(rows).for_each(|(place, &row)| scratch.place[row as usize] = place);
-        let clear = |cells: &[Cell<f64>]| cells.iter().for_each(|cell| cell.set(0.0));
-        if WHOLE {
-            clear(&numbers[panel.offset..][..panel.width() * panel.height()]);
-        }
-        for (local, entries) in panel.columns().map(|column| &ldl.symbolic.entries()[column]).enumerate() {
-            let column = &target.column(local)[part.clone()];
-            if !WHOLE {
-                clear(column);
-            }
+    fn chooser<'n>(&'n self, numbers: Numbers<'n>, panel: &Panel) -> Pivots<'n> {
+        let (signs, values) = (&self.ldl.signs[panel.columns()], self.pivots(numbers, panel));
+        Pivots { floor: self.floor, signs, values, replaced: 0 }
+    }
+
+    /// Fills some rows of a panel with the matrix's entries.
+    fn fill(&self, numbers: Numbers, panel: &Panel, part: Range<usize>) {
+        for (local, entries) in panel.columns().map(|column| &self.ldl.symbolic.entries()[column]).enumerate() {
+            let column = &panel.block(numbers).column(local)[part.clone()];
+            column.iter().for_each(|cell| cell.set(0.0));
             for entry in entries {
                 if let Some(slot) = column.get(((entry.row - panel.skipped) as usize).wrapping_sub(part.start)) {
                     slot.set(self.values[entry.source as usize]);
                 }
             }
         }
+    }
 
+    /// Subtracts the updates of a panel's descendants from some of its rows. `WHOLE` says that they are all its rows.
+    #[inline(never)]
+    fn pull<const WHOLE: bool>(&self, numbers: Numbers, index: usize, part: Range<usize>, scratch: &mut Scratch) {
+        vectorized(
+            #[inline(always)]
+            move || self.pull_inline::<WHOLE>(numbers, index, part, scratch),
+        );
+    }
+
+    #[inline(always)]
+    fn pull_inline<const WHOLE: bool>(
+        &self,
+        numbers: Numbers,
+        index: usize,
+        part: Range<usize>,
+        scratch: &mut Scratch,
+    ) {
+        let (ldl, panel, all_rows) = (self.ldl, &self.ldl.plan.panels[index], self.ldl.rows.all());
+        let (target, rows) = (panel.block(numbers), &all_rows.positions()[panel.rows()][part.clone()]);
+        let (Some(&lowest), Some(&highest)) = (rows.first(), rows.last()) else { return };
+        (part.start as u32..).zip(rows).for_each(|(place, &row)| scratch.place[row as usize] = place);
         for update in &ldl.plan.updates[index] {
             let source = &ldl.plan.panels[update.source as usize];
             let (block, source_rows, depth) = (source.block(numbers), all_rows.part(source.rows()), 0..source.width());
@@ -176,11 +224,9 @@ impl Run<'_> {
     }
 
     /// Factors the first `rows` rows of an assembled panel.
-    #[inline(always)]
     fn factor(&self, numbers: Numbers, panel: &Panel, rows: usize) {
-        let (signs, values) = (&self.ldl.signs[panel.columns()], self.pivots(numbers, panel));
-        let mut pivots = Pivots { floor: self.floor, signs, values, replaced: 0 };
-        dense::factor(panel.block(numbers).part(0..rows, 0..panel.width()), &mut pivots);
+        let mut pivots = self.chooser(numbers, panel);
+        dense::factor(panel.block(numbers).part(0..rows, 0..panel.width()), 0, &mut pivots);
         if pivots.replaced > 0 {
             self.replaced.fetch_add(pivots.replaced, Relaxed);
         }

@@ -1,16 +1,18 @@
 //! A left-looking supernodal LDLᵀ with static pivots.
 //!
-//! Each panel pulls the updates of its descendants straight from L, so the factor is all the memory there is.
-//! Subtrees run in parallel, and so do the rows of a large panel.
+//! Each panel pulls the updates of its descendants straight from L, so the factor is all the memory there is. Only
+//! [`thin`] panels push theirs. Subtrees run in parallel, and so do the rows of a large panel.
 
 #![expect(clippy::needless_range_loop, reason = "in a counted loop, the compiler sees that a block's checks hold")]
 
+mod bundles;
 mod dense;
 mod factor;
 mod lean;
 mod packed;
 mod plan;
 mod solve;
+mod thin;
 mod update;
 
 use std::ops::Range;
@@ -27,8 +29,8 @@ use update::Scratch;
 
 pub(crate) struct Ldl {
     common: Common,
-    /// For each member: the panels, then D. A panel is stored by columns; its diagonal holds 1/D, and its upper
-    /// triangle D Lᵀ.
+    /// For each member: the panels, then D. A panel is stored by columns; its diagonal holds 1/D. The upper
+    /// triangle holds D Lᵀ while the panel is factored.
     numbers: Buffer,
     /// The vector of a solve in elimination order, then the bundles' slots.
     work: Buffer,
@@ -51,7 +53,7 @@ struct Common {
 
 impl Ldl {
     pub fn new(symbolic: &Arc<Symbolic>, positive: Option<&[bool]>, members: usize, threads: &Threads) -> Result<Self> {
-        let plan = Plan::new(symbolic);
+        let plan = Plan::new(symbolic)?;
         let sign = |&row: &u32| positive.map_or(0, |positive| if positive[row as usize] { 1 } else { -1 });
         let numbers = Buffer::zeros((plan.words + symbolic.size()).saturating_mul(members))?;
         let work = Buffer::zeros(symbolic.size() + plan.slot_rows.len())?;

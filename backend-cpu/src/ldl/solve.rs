@@ -3,9 +3,10 @@
 use std::cell::Cell;
 use std::ops::Range;
 
+use super::bundles::Top;
 use super::dense::tiles;
 use super::lean::Lean;
-use super::plan::{Panel, Top};
+use super::plan::Panel;
 use super::{Common, Ldl};
 use crate::parallel::vectorized;
 use crate::raw::{Block, Gather, Real, Within, cells, share, split_evenly};
@@ -24,14 +25,17 @@ impl Ldl {
     pub fn solve(&mut self, member: usize, vector: &mut [f64]) {
         let (ldl, work) = (&self.common, &mut *self.work);
         let (plan, threads, size) = (&ldl.plan, &ldl.threads, vector.len());
-        let (run, parallel) =
-            (Run { ldl, numbers: &self.numbers[ldl.numbers_of(member)] }, plan.words >= PARALLEL_ENTRIES);
-        let permute = |from: &[f64], order: &[u32], to: &mut [f64]| {
+        let (run, parallel) = (
+            Run { ldl, numbers: &self.numbers[ldl.numbers_of(member)] },
+            plan.words >= PARALLEL_ENTRIES && plan.bundles.len() > 1,
+        );
+        let permute = |from: &[f64], order: Within, to: &mut [f64]| {
             split_evenly(threads, parallel, to, PERMUTED, |index, part| {
-                part.iter_mut().zip(&order[index * PERMUTED..]).for_each(|(value, &at)| *value = from[at as usize]);
+                let values = order.of(from).part(index * PERMUTED..size);
+                part.iter_mut().zip(values.iter()).for_each(|(slot, value)| *slot = *value);
             });
         };
-        permute(vector, ldl.symbolic.permutation(), &mut work[..size]);
+        permute(vector, plan.order.all(), &mut work[..size]);
         work[size..].fill(0.0);
 
         let panels = |bundle: usize| plan.panels[plan.bundles[bundle].panels.clone()].iter();
@@ -52,7 +56,7 @@ impl Ldl {
         unsafe {
             share(threads, parallel, cells(work), plan.bundles.len(), backward)
         };
-        permute(work, &plan.places, vector);
+        permute(work, plan.places.all(), vector);
     }
 }
 

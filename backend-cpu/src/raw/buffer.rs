@@ -45,7 +45,7 @@ pub(crate) struct Buffer(NonNull<[f64]>);
 
 // SAFETY: the buffer owns its memory.
 unsafe impl Send for Buffer {}
-// SAFETY: a shared borrow can only read. `CellBuffers` writes, but holds a mutable borrow and stays on its thread.
+// SAFETY: a shared borrow can only read. `CellBuffers` writes, but holds a mutable borrow.
 unsafe impl Sync for Buffer {}
 
 impl Buffer {
@@ -112,6 +112,7 @@ impl Drop for Buffer {
 }
 
 /// Buffers as cells, so that a kernel can hold any number of their parts at once, and write some.
+#[derive(Clone, Copy)]
 pub(crate) struct CellBuffers<'a>(&'a [Cell<Buffer>]);
 
 impl<'a> CellBuffers<'a> {
@@ -120,7 +121,7 @@ impl<'a> CellBuffers<'a> {
     }
 
     #[inline(always)]
-    pub fn get(&self, index: usize) -> &'a [Cell<f64>] {
+    pub fn get(self, index: usize) -> &'a [Cell<f64>] {
         // SAFETY: the buffers are borrowed mutably for `'a`, and this type neither replaces one nor lends its reals
         // in any other way. A cell has the layout of its value.
         unsafe { &*((*self.0[index].as_ptr()).0.as_ptr() as *const [Cell<f64>]) }

@@ -6,14 +6,18 @@
 //! | [`Within`] | Every position is below its bound, so one check serves a whole gather or scatter. |
 //! | [`Block`] | All its rows and columns lie in the slice that it was made from. |
 //! | [`Streams`] | Each stream holds the block of elements that a tape is working on. |
+//! | [`SortedSegments`] | Every segment has its own result, and its terms lie among those that it was made with. |
+//! | [`Board`] | A job lives for as long as any thread uses it. |
 //!
 //! Memory that one thread reads and writes through several views is a slice of [`Cell`]s, which the compiler keeps on
 //! that thread. [`split`] and [`split_evenly`] give threads separate parts. [`share`] gives them all the same cells,
 //! for work that only a schedule keeps apart. It is the one `unsafe` function that the rest of the crate calls.
 
 mod block;
+mod board;
 mod buffer;
 mod positions;
+mod segments;
 mod sharing;
 mod streams;
 
@@ -22,8 +26,10 @@ use std::cell::Cell;
 use pulp::bytemuck::Pod;
 
 pub(crate) use block::Block;
+pub(crate) use board::{Board, Idle};
 pub(crate) use buffer::{Buffer, CellBuffers};
 pub(crate) use positions::{Gather, Positions, Within};
+pub(crate) use segments::{SortedSegments, Terms};
 pub(crate) use sharing::{share, split, split_evenly};
 pub(crate) use streams::{BLOCK, Chunks, LANES, Source, Stream, Streams};
 

@@ -161,6 +161,14 @@ impl<'a, T> Gather<'a, T> {
         Self { positions: &self.positions[range], ..self }
     }
 
+    /// Splits off the first `len` positions.
+    #[inline(always)]
+    pub fn take(&mut self, len: usize) -> Self {
+        let (positions, rest) = self.positions.split_at(len);
+        self.positions = rest;
+        Self { positions, ..*self }
+    }
+
     /// The value at one of the positions.
     #[inline(always)]
     pub fn get(self, index: usize) -> &'a T {
@@ -173,14 +181,5 @@ impl<'a, T> Gather<'a, T> {
     pub fn iter(self) -> impl Iterator<Item = &'a T> {
         // SAFETY: `Within::of` checked that every position lies within the values.
         self.positions.iter().map(move |&position| unsafe { self.values.get_unchecked(position as usize) })
-    }
-}
-
-impl Gather<'_> {
-    /// The values at a run of the positions.
-    #[inline(always)]
-    pub fn values(self, range: Range<usize>) -> impl Iterator<Item = f64> {
-        // SAFETY: `Within::of` checked that every position lies within the values.
-        self.positions[range].iter().map(move |&position| unsafe { *self.values.get_unchecked(position as usize) })
     }
 }

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::ptr::NonNull;
 
+use super::CellBuffers;
 use crate::parallel::Threads;
 
 /// A value that the tasks of one job all use, although the compiler would keep it on one thread.
@@ -57,7 +58,7 @@ pub(crate) fn split_evenly(
 pub(crate) trait Cells: Copy {}
 
 impl Cells for &[Cell<f64>] {}
-impl Cells for &[&[Cell<f64>]] {}
+impl Cells for CellBuffers<'_> {}
 impl<A: Cells, B: Cells> Cells for (A, B) {}
 
 /// Runs `task` for `0..count`, and gives each the same cells. All tasks have ended when it returns.

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 
 /// Elements in a block: a typical kernel's registers then fit in the first-level cache.
-pub(crate) const BLOCK: usize = 256;
+pub(crate) const BLOCK: usize = 384;
 /// The most elements that a step takes at a time, and so the independent totals of a reduction.
 pub(crate) const LANES: usize = 16;
 
@@ -39,18 +39,24 @@ pub(crate) struct Streams<'a> {
 impl<'a> Streams<'a> {
     /// Streams of so many elements. `room` saves an allocation, and what it holds is dropped.
     #[inline(always)]
-    pub fn new(elements: usize, sources: impl Iterator<Item = Source<'a>>, room: &'a mut Vec<Stream>) -> Self {
+    pub fn new(elements: usize, room: &'a mut Vec<Stream>) -> Self {
+        room.clear();
+        Self { streams: room, left: elements, cells: PhantomData }
+    }
+
+    /// Each gets the next number.
+    #[inline(always)]
+    pub fn add(&mut self, sources: impl Iterator<Item = Source<'a>>) {
         let stream = |cells: &[Cell<f64>], needed: usize, stride, pace| {
             assert!(needed <= cells.len());
             Stream { start: cells.as_ptr().cast::<f64>().cast_mut(), stride, pace }
         };
-        room.clear();
-        room.extend(sources.map(|source| match source {
-            Source::Vector(cells) => stream(cells, elements, 1, 1),
-            Source::Register(cells) => stream(cells, elements.min(BLOCK), 1, 0),
+        let left = self.left;
+        self.streams.extend(sources.map(|source| match source {
+            Source::Vector(cells) => stream(cells, left, 1, 1),
+            Source::Register(cells) => stream(cells, left.min(BLOCK), 1, 0),
             Source::Lanes(cells) => stream(cells, LANES, 0, 0),
         }));
-        Self { streams: room, left: elements, cells: PhantomData }
     }
 
     /// Gives `work` each block that chunks of `W` elements fill, and moves past them.
@@ -61,6 +67,9 @@ impl<'a> Streams<'a> {
             let count = self.left.min(BLOCK) / W;
             work(Chunks { streams: self.streams, count });
             self.left -= count * W;
+            if self.left == 0 {
+                return;
+            }
             for stream in self.streams.iter_mut() {
                 stream.start = stream.start.wrapping_add(stream.pace as usize * count * W);
             }

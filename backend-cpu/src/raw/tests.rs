@@ -50,7 +50,7 @@ fn positions_stay_in_their_values() {
 
 #[test]
 fn parts_stay_apart() {
-    let (threads, mut values) = (Threads::new(std::num::NonZeroUsize::new(2)).unwrap(), [9.0; 4]);
+    let (threads, mut values) = (Threads::new(std::num::NonZeroUsize::new(2)), [9.0; 4]);
     let mut number = |edges: &[usize]| split(&threads, true, &mut values, edges, |index, part| part.fill(index as f64));
     number(&[0, 1, 1, 3]);
     assert!(refuses(|| number(&[0, 2, 1, 3])) && refuses(|| number(&[0, 5])));
@@ -62,13 +62,39 @@ fn a_stream_holds_its_elements() {
     let mut values = [1.0; 2 * BLOCK];
     let values = cells(&mut values);
     let double = |source| {
-        Streams::new(BLOCK + 1, [source].into_iter(), &mut Vec::new())
-            .advance::<1>(|block| block.map([0], 0, |[value]| 2.0 * value));
+        let room = &mut Vec::new();
+        let mut streams = Streams::new(BLOCK + 1, room);
+        streams.add([source].into_iter());
+        streams.advance::<1>(|block| block.map([0], 0, |[value]| 2.0 * value));
     };
     double(Source::Vector(&values[..=BLOCK]));
     assert_eq!([0, BLOCK, BLOCK + 1].map(|at| values[at].get()), [2.0, 2.0, 1.0]);
     assert!(refuses(|| double(Source::Vector(&values[..BLOCK]))));
     assert!(refuses(|| double(Source::Register(&values[..BLOCK - 1]))));
     assert!(refuses(|| double(Source::Lanes(&values[..LANES]))));
-    assert!(refuses(|| _ = Streams::new(1, [Source::Lanes(&values[..LANES - 1])].into_iter(), &mut Vec::new())));
+    assert!(refuses(|| Streams::new(1, &mut Vec::new()).add([Source::Lanes(&values[..LANES - 1])].into_iter())));
+}
+
+#[test]
+fn sorted_segments_stay_in_their_terms_and_results() {
+    let (segments, terms) = (SortedSegments::new(&[1, 41, 41, 43, 44]), [1.0; 44]);
+    let fold = |terms: &[f64], results: &mut [f64]| segments.fold(terms, results, |term| term, |a, b| a + b);
+    let mut results = [9.0; 4];
+    fold(&terms, &mut results);
+    assert_eq!(results, [40.0, 0.0, 2.0, 1.0]);
+    assert!(refuses(|| fold(&terms[1..], &mut [0.0; 4])) && refuses(|| fold(&terms, &mut [0.0; 3])));
+    assert!(refuses(|| SortedSegments::new(&[0, 2, 1])) && refuses(|| SortedSegments::new(&[0, 1 << 16, 1 << 17])));
+}
+
+#[test]
+fn each_piece_of_nested_jobs_runs_once_and_a_panic_reaches_the_poster() {
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+    let (threads, counts) = (Threads::new(std::num::NonZeroUsize::new(3)), [const { AtomicUsize::new(0) }; 7 * 5]);
+    for _ in 0..200 {
+        let count =
+            |outer: usize| threads.for_each(5, true, |inner| _ = counts[5 * outer + inner].fetch_add(1, Relaxed));
+        threads.for_each(7, true, count);
+    }
+    assert!(counts.iter().all(|count| count.load(Relaxed) == 200));
+    assert!(refuses(|| threads.for_each(64, true, |piece| assert!(piece != 63))));
 }
