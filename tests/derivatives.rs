@@ -189,7 +189,7 @@ fn check_templates(device: &mut dyn Device, seeds: u64) {
 
 #[test]
 fn on_the_cpu() {
-    check_templates(&mut CpuDevice::new(Threads::new(None).unwrap()), 150);
+    check_templates(&mut CpuDevice::new(Threads::new(None)), 150);
 }
 
 #[test]

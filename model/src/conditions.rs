@@ -102,8 +102,8 @@ impl Conditions<'_> {
 
     /// `D`. A gradient does not move with the origin, and where it vanishes the curvature tells the scale.
     fn small_cost(&self) -> f64 {
-        let costs = self.program.hessian.outer_iterator().enumerate().map(|(j, column)| {
-            let (unit, curvature) = (self.units.columns[j], column.get(j).map_or(0.0, |q| q.abs()));
+        let costs = self.program.hessian_diagonal().enumerate().map(|(j, curvature)| {
+            let (unit, curvature) = (self.units.columns[j], curvature.abs());
             (self.program.cost[j] + self.qx[j]).abs().max(curvature * unit * self.units.small) * unit
         });
         // Without an objective, any feasible point is optimal.

@@ -10,7 +10,8 @@
 
 use std::ops::Range;
 
-use crate::{ConeBlock, Matrix};
+use crate::optimality::greater;
+use crate::{ConeBlock, Matrix, columns};
 
 /// Measured.
 const PASSES: usize = 10;
@@ -28,14 +29,14 @@ pub fn equilibrate(matrix: &Matrix, hessian: &Matrix, cones: [&[ConeBlock]; 2]) 
     for _ in 0..PASSES {
         largest.fill(0.0);
         for (matrix, first_row) in [(matrix, n), (hessian, 0)] {
-            for (column, entries) in matrix.outer_iterator().enumerate() {
-                let mut in_column = 0.0f64;
-                for (row, value) in entries.iter() {
-                    let size = value.abs() * factors[column] * factors[first_row + row];
-                    in_column = in_column.max(size);
-                    largest[first_row + row] = largest[first_row + row].max(size);
+            for (column, entries) in columns(matrix).enumerate() {
+                let (factor, mut in_column) = (factors[column], 0.0);
+                for (row, value) in entries {
+                    let size = value.abs() * factor * factors[first_row + row];
+                    in_column = greater(in_column, size);
+                    largest[first_row + row] = greater(largest[first_row + row], size);
                 }
-                largest[column] = largest[column].max(in_column);
+                largest[column] = greater(largest[column], in_column);
             }
         }
         for (blocks, first) in cones.into_iter().zip([0, n]) {
@@ -47,11 +48,9 @@ pub fn equilibrate(matrix: &Matrix, hessian: &Matrix, cones: [&[ConeBlock]; 2]) 
         if largest.iter().all(|&size| size == 0.0 || BALANCED.contains(&size)) {
             break;
         }
-        factors
-            .iter_mut()
-            .zip(&largest)
-            .filter(|(_, size)| size.is_normal())
-            .for_each(|(factor, size)| *factor /= size.sqrt());
+        for (factor, &size) in factors.iter_mut().zip(&largest) {
+            *factor /= if (f64::MIN_POSITIVE..=f64::MAX).contains(&size) { size } else { 1.0 }.sqrt();
+        }
     }
     factors.into_iter().map(power_of_two).collect()
 }

@@ -18,9 +18,9 @@ pub use cones::{Cone, ConeBlock, ConeEntry, cone_distance};
 pub use error::Error;
 pub use nonlinear::{
     Callbacks, Constraints, DeviceFunctions, Duals, Expr, Functions, Instance, Mismatch, Model, NonlinearProgram,
-    Order, Parameters, ScalingFactors, Stationarity, Values, Variables, constant_value,
+    Order, Parameters, ScalingFactors, Stationarity, Substitution, Values, Variables, constant_value,
 };
 pub use optimality::{Assessment, Point, Residuals, ViolatedRow};
-pub use program::{INFINITE_BOUND, Matrix, QuadraticProgram, Sense, Sides};
+pub use program::{INFINITE_BOUND, Matrix, QuadraticProgram, Sense, Sides, columns};
 pub use quadratic_rows::{Product, Restatement};
 pub use units::{Units, geometric_mean, lower_quartile};

@@ -88,7 +88,15 @@ pub struct ViolatedRow {
 
 /// The largest magnitude, and infinite if there is a NaN.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |largest, value| if value.is_nan() { f64::INFINITY } else { largest.max(value.abs()) })
+    let note = |(largest, has_nan): (f64, bool), value: f64| (greater(largest, value.abs()), has_nan | value.is_nan());
+    let (largest, has_nan) = values.into_iter().fold((0.0, false), note);
+    if has_nan { f64::INFINITY } else { largest }
+}
+
+/// The first, unless the second is greater. It is one instruction, where `f64::max` takes several.
+#[inline(always)]
+pub(crate) fn greater(first: f64, second: f64) -> f64 {
+    if second > first { second } else { first }
 }
 
 impl Sides {
@@ -176,8 +184,11 @@ impl Evaluation<'_> {
         }
 
         let terms = self.gradient.iter().copied().chain([&self.jty[..], z]);
-        let size = largest(terms.flatten().copied());
-        let residual = |j: usize| self.gradient.iter().map(|term| term[j]).sum::<f64>() - self.jty[j] - z[j];
+        let size = largest(terms.map(|term| largest(term.iter().copied())));
+        let mut residuals = vec![0.0; x.len()];
+        self.gradient.iter().for_each(|term| residuals.iter_mut().zip(*term).for_each(|(sum, term)| *sum += term));
+        residuals.iter_mut().zip(self.jty.iter().zip(z)).for_each(|(sum, (jty, z))| *sum = *sum - jty - z);
+        let residual = |j: usize| residuals[j];
         let weighted: f64 = if self.convex { x.iter().enumerate().map(|(j, x)| x * residual(j)).sum() } else { 0.0 };
         let gap = (complementarity + y_violation.abs() + weighted.abs()) / (1.0 + self.objective.abs());
         let gap = if self.objective.is_finite() { gap } else { f64::INFINITY };

@@ -5,6 +5,16 @@ use crate::{ConeBlock, Error};
 /// A sparse matrix, stored by columns.
 pub type Matrix = sprs::CsMatI<f64, u32, usize>;
 
+/// The row and the value of each entry of each column. It is much quicker than the views of `sprs`.
+#[inline]
+pub fn columns(matrix: &Matrix) -> impl Iterator<Item = impl Iterator<Item = (usize, f64)> + Clone> + Clone {
+    let (starts, rows, values) = (matrix.indptr().into_raw_storage(), matrix.indices(), matrix.data());
+    starts.windows(2).map(move |ends| {
+        let range = ends[0] - starts[0]..ends[1] - starts[0];
+        rows[range.clone()].iter().zip(&values[range]).map(|(&row, &value)| (row as usize, value))
+    })
+}
+
 /// A bound of this magnitude or more means that there is none.
 pub const INFINITE_BOUND: f64 = 1e20;
 
@@ -141,7 +151,11 @@ impl QuadraticProgram {
                 "{n} costs and {m} rows do not fit a matrix of {matrix:?}, a Hessian of {hessian:?} and {bounds} bounds"
             ));
         }
-        if !self.matrix.is_csc() || !self.hessian.is_csc() || self.hessian.iter().any(|(_, (row, column))| row < column)
+        if !self.matrix.is_csc()
+            || !self.hessian.is_csc()
+            || columns(&self.hessian)
+                .enumerate()
+                .any(|(column, mut entries)| entries.next().is_some_and(|(row, _)| row < column))
         {
             return fail("matrices are stored by columns, and the Hessian as its lower triangle".into());
         }
@@ -190,18 +204,23 @@ impl QuadraticProgram {
         self.offset + terms.map(|((x, cost), qx)| x * (cost + qx / 2.0)).sum::<f64>()
     }
 
+    /// The diagonal of `Q`.
+    pub fn hessian_diagonal(&self) -> impl Iterator<Item = f64> {
+        let firsts = columns(&self.hessian).map(|mut entries| entries.next()).enumerate();
+        firsts.map(|(column, first)| first.filter(|&(row, _)| row == column).map_or(0.0, |(_, value)| value))
+    }
+
     /// `Q x`, and `|Q| |x|`.
     pub fn hessian_product(&self, x: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (mut product, mut sizes) = (vec![0.0; x.len()], vec![0.0; x.len()]);
-        let mut add =
-            |row: usize, term: f64| (product[row], sizes[row]) = (product[row] + term, sizes[row] + term.abs());
-        for (column, entries) in self.hessian.outer_iterator().enumerate() {
-            for (row, value) in entries.iter() {
-                add(row, value * x[column]);
-                if row != column {
-                    add(column, value * x[row]);
-                }
+        for (column, entries) in columns(&self.hessian).enumerate() {
+            let (mut sum, mut size) = (product[column], sizes[column]);
+            for (row, value) in entries {
+                (sum, size) = (sum + value * x[row], size + (value * x[row]).abs());
+                product[row] += value * x[column];
+                sizes[row] += (value * x[column]).abs();
             }
+            (product[column], sizes[column]) = (sum, size);
         }
         (product, sizes)
     }
@@ -209,8 +228,8 @@ impl QuadraticProgram {
     /// `A x`, and `|A| |x|`: the size of each row's terms.
     pub fn activity(&self, x: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (mut values, mut sizes) = (vec![0.0; self.rows.len()], vec![0.0; self.rows.len()]);
-        for (entries, x) in self.matrix.outer_iterator().zip(x) {
-            for (row, value) in entries.iter() {
+        for (entries, x) in columns(&self.matrix).zip(x) {
+            for (row, value) in entries {
                 values[row] += value * x;
                 sizes[row] += (value * x).abs();
             }
@@ -221,7 +240,6 @@ impl QuadraticProgram {
     /// `Aᵀ y`, and `|A|ᵀ |y|`.
     pub fn transposed_product(&self, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let add = |(sum, size): (f64, f64), term: f64| (sum + term, size + term.abs());
-        let columns = self.matrix.outer_iterator();
-        columns.map(|entries| entries.iter().map(|(row, value)| value * y[row]).fold((0.0, 0.0), add)).unzip()
+        columns(&self.matrix).map(|entries| entries.map(|(row, value)| value * y[row]).fold((0.0, 0.0), add)).unzip()
     }
 }

@@ -31,11 +31,13 @@ impl Units {
             magnitude(lower).min(magnitude(upper))
         });
         let sides: Vec<f64> = nearest_sides.zip(&columns).map(|(side, unit)| side / unit).collect();
-        let diagonal = program.hessian.iter().filter(|(_, (row, column))| row == column);
-        let steps: Vec<f64> = diagonal.map(|(q, (j, _))| program.cost[j as usize] / q / columns[j as usize]).collect();
+        let steps =
+            program.hessian_diagonal().zip(&program.cost).zip(&columns).map(|((q, cost), unit)| cost / q / unit);
         // A bound may be a large number that was typed for "none".
-        let of_variables = [&sides[..n], &steps].into_iter().filter_map(|sizes| geometric_mean(sizes.iter().copied()));
-        let typical = geometric_mean(sides[n..].iter().copied()).or(of_variables.reduce(f64::min)).unwrap_or(1.0);
+        let of_variables = || {
+            [geometric_mean(sides[..n].iter().copied()), geometric_mean(steps)].into_iter().flatten().reduce(f64::min)
+        };
+        let typical = geometric_mean(sides[n..].iter().copied()).or_else(of_variables).unwrap_or(1.0);
         let small = lower_quartile(sides.into_iter()).unwrap_or(typical).min(typical).min(1.0);
         Self { columns, typical, small }
     }
@@ -43,15 +45,26 @@ impl Units {
 
 /// Of the magnitudes that are neither zero nor infinite.
 pub fn geometric_mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (count, sum) = values
-        .filter(|value| value.is_normal())
-        .fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value.abs().ln()));
-    (count > 0.0).then(|| f64::exp(sum / count))
+    // The product is kept as a mantissa and a power of two, which takes one logarithm for all.
+    let split = |value: f64| {
+        let bits = value.abs().to_bits();
+        (f64::from_bits(bits & ((1 << 52) - 1) | 1f64.to_bits()), (bits >> 52) as i64 - 1023)
+    };
+    let (mut count, mut product, mut power) = (0u64, 1.0, 0);
+    values.filter(|value| value.is_normal()).map(split).for_each(|(mantissa, exponent)| {
+        (count, product, power) = (count + 1, product * mantissa, power + exponent);
+        if count.is_multiple_of(512) {
+            (product, power) = (split(product).0, power + split(product).1);
+        }
+    });
+    (count > 0).then(|| f64::exp2((product.log2() + power as f64) / count as f64))
 }
 
 /// Of the magnitudes that are neither zero nor infinite.
 pub fn lower_quartile(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut sizes: Vec<f64> = values.filter(|value| value.is_normal()).map(f64::abs).collect();
+    // Positive numbers have the order of their bits.
+    let mut sizes: Vec<u64> = Vec::with_capacity(values.size_hint().0);
+    values.filter(|value| value.is_normal()).for_each(|value| sizes.push(value.abs().to_bits()));
     let place = sizes.len().checked_sub(1)? / 4;
-    Some(*sizes.select_nth_unstable_by(place, f64::total_cmp).1)
+    Some(f64::from_bits(*sizes.select_nth_unstable(place).1))
 }

@@ -15,6 +15,7 @@ impl Agenda {
         Self { listed: vec![false; lines], now: Vec::new(), next_round: Vec::new() }
     }
 
+    #[inline]
     pub fn add(&mut self, line: usize, len: usize) {
         if !std::mem::replace(&mut self.listed[line], true) {
             (if len > LONG { &mut self.next_round } else { &mut self.now }).push(line as u32);

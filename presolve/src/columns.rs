@@ -24,8 +24,9 @@ impl Work {
         if !self.is_linear(column) {
             return;
         }
-        let reduced = self.reduced_costs(column, |row| self.sides.rows[row].duals());
-        if self.fix_dominated(column, reduced) || self.release_rows(column, reduced) {
+        if let Some(reduced) = self.reduced_costs(column, |row| self.sides.rows[row].duals())
+            && (self.fix_dominated(column, reduced) || self.release_rows(column, reduced))
+        {
             return;
         }
         match self.table.columns[column][..] {
@@ -35,15 +36,23 @@ impl Work {
         }
     }
 
-    /// The values that a column's reduced cost can take, if each row's dual lies in its interval.
-    fn reduced_costs(&self, column: usize, duals: impl Fn(usize) -> Interval) -> Interval {
+    /// The values that a column's reduced cost can take, if each row's dual lies in its interval. Most columns can
+    /// take any, which gives `None`.
+    fn reduced_costs(&self, column: usize, duals: impl Fn(usize) -> Interval) -> Option<Interval> {
         let terms = self.table.columns[column].iter().map(|entry| duals(entry.other()).times(-entry.value));
+        let mut is_open = [false; 2];
+        for term in terms.clone() {
+            is_open = [is_open[0] | (term.lower == f64::NEG_INFINITY), is_open[1] | (term.upper == f64::INFINITY)];
+            if is_open == [true; 2] {
+                return None;
+            }
+        }
         let sums = Activity::of(terms.chain([Interval::point(self.cost[column])]));
         let [lower, upper] = [-1.0, 1.0].map(|direction| match sums.end(direction).total() {
             (sum, size) if sum.abs() < ROUNDING * size => 0.0,
             (sum, _) => sum,
         });
-        Interval { lower, upper }
+        Some(Interval { lower, upper })
     }
 
     /// Fixes a column whose reduced cost has a known sign. Returns whether it did.
@@ -156,7 +165,9 @@ impl Work {
             let is_witness = matches!(line[..], [entry] if witnesses[entry.other()].contains(&column));
             if self.alive.columns[column] && self.is_linear(column) && !is_witness {
                 self.spend(line.len());
-                self.fix_dominated(column, self.reduced_costs(column, |row| duals[row]));
+                if let Some(reduced) = self.reduced_costs(column, |row| duals[row]) {
+                    self.fix_dominated(column, reduced);
+                }
             }
         }
     }

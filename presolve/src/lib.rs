@@ -73,9 +73,12 @@ pub fn presolve<'a>(original: &'a QuadraticProgram, must_stop: &dyn Fn() -> bool
         work.history.undo(&mut ray, Kind::Ray);
         return Presolved::Infeasible(ray.y);
     }
+    if work.history.len() == 0 && work.remaining(Axis::Row).count() == m {
+        return Presolved::Unchanged;
+    }
     let (program, kept) = work.program(original);
     // Extreme numbers may have overflowed.
-    if (work.history.len() == 0 && kept.rows.len() == m) || program.validate().is_err() {
+    if program.validate().is_err() {
         return Presolved::Unchanged;
     }
     Presolved::Reduced(Box::new(Reduction { program, original, kept, history: work.history }))
@@ -84,12 +87,18 @@ pub fn presolve<'a>(original: &'a QuadraticProgram, must_stop: &dyn Fn() -> bool
 impl Work {
     fn run(&mut self, stage: Stage, must_stop: &dyn Fn() -> bool) -> Outcome {
         let size = |work: &Self| work.remaining(Axis::Row).count() + work.remaining(Axis::Column).count();
-        for axis in if stage == Stage::Basic { &[Axis::Row, Axis::Column][..] } else { &[Axis::Column] } {
-            (0..self.alive[*axis].len()).for_each(|line| self.touch(*axis, line));
+        if stage == Stage::Basic {
+            (0..self.alive.rows.len()).for_each(|row| self.touch(Axis::Row, row));
+        }
+        for column in 0..self.alive.columns.len() {
+            if self.alive.columns[column] && self.is_due(column, stage) {
+                self.touch(Axis::Column, column);
+            }
         }
         self.follow_changes(stage, must_stop)?;
         for _ in 0..if stage == Stage::Basic { 1 } else { MAX_ROUNDS } {
-            if self.budget < 0 || must_stop() {
+            // They would find nothing that they did not find the last time.
+            if self.budget < 0 || self.swept_at.replace(self.changes) == Some(self.changes) || must_stop() {
                 break;
             }
             let before = size(self);
@@ -102,6 +111,12 @@ impl Work {
             }
         }
         Ok(())
+    }
+
+    /// Whether a stage has a reduction for a column that the earlier ones did not have.
+    fn is_due(&self, column: usize, stage: Stage) -> bool {
+        let len = self.table.columns[column].len();
+        stage == Stage::Basic || (self.is_linear(column) && (len == 1) == (stage == Stage::Slacks))
     }
 
     /// Looks at the lines that have changed, and at those that this changes in turn.

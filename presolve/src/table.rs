@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use pivotless_model::Matrix;
+use pivotless_model::{Matrix, columns};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Axis {
@@ -81,14 +81,20 @@ impl Lines {
         &mut self.entries[self.spans[line].start + place as usize]
     }
 
+    #[cold]
+    fn move_to_end(&mut self, line: usize) {
+        let (span, start) = (&mut self.spans[line], self.entries.len());
+        self.entries.extend_from_within(span.start..span.start + span.len as usize);
+        (span.start, span.capacity) = (start, 2 * span.len + 2);
+        self.entries.resize(start + span.capacity as usize, Entry::default());
+    }
+
+    #[inline]
     fn push(&mut self, line: usize, entry: Entry) {
-        let span = &mut self.spans[line];
-        if span.len == span.capacity {
-            let start = self.entries.len();
-            self.entries.extend_from_within(span.start..span.start + span.len as usize);
-            (span.start, span.capacity) = (start, 2 * span.len + 2);
-            self.entries.resize(start + span.capacity as usize, Entry::default());
+        if self.spans[line].len == self.spans[line].capacity {
+            self.move_to_end(line);
         }
+        let span = &mut self.spans[line];
         self.entries[span.start + span.len as usize] = entry;
         span.len += 1;
     }
@@ -111,17 +117,15 @@ impl Table {
         matrix.indices().iter().for_each(|&row| lengths[row as usize] += 1);
         let mut table = Self {
             rows: Lines::with_capacities(lengths.into_iter()),
-            columns: Lines::with_capacities(matrix.outer_iterator().map(|column| column.nnz())),
+            columns: Lines::with_capacities(columns(matrix).map(Iterator::count)),
         };
-        for (column, entries) in matrix.outer_iterator().enumerate() {
-            entries
-                .iter()
-                .filter(|(_, value)| **value != 0.0)
-                .for_each(|(row, &value)| table.insert(row, column, value));
+        for (column, entries) in columns(matrix).enumerate() {
+            entries.filter(|&(_, value)| value != 0.0).for_each(|(row, value)| table.insert(row, column, value));
         }
         table
     }
 
+    #[inline]
     pub fn insert(&mut self, row: usize, column: usize, value: f64) {
         let (in_row, in_column) = (self.rows.spans[row].len, self.columns.spans[column].len);
         self.rows.push(row, Entry { other: column as u32, twin: in_column, value });

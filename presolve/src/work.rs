@@ -1,6 +1,6 @@
 //! The problem as it is being reduced, and the elementary changes that every reduction is made of.
 
-use pivotless_model::{ConeBlock, Matrix, QuadraticProgram, Sides};
+use pivotless_model::{ConeBlock, Matrix, QuadraticProgram, Sides, columns};
 use pivotless_sparse_ldl::Lists;
 
 use crate::agenda::Agenda;
@@ -36,6 +36,9 @@ pub(crate) struct Work {
     /// How many more entries may be visited.
     pub budget: isize,
     pub history: History,
+    /// How often a line has gone or got other sides, in all and before the last sweep for parallel and dominated ones.
+    pub changes: usize,
+    pub swept_at: Option<usize>,
 }
 
 impl Work {
@@ -48,12 +51,13 @@ impl Work {
             sides.in_cone().into_iter().zip(&sides.lower).map(|(in_cone, &lower)| in_cone.then_some(lower)).collect()
         };
         let apexes = Both { rows: apexes(&program.rows), columns: apexes(&program.bounds) };
-        let touches_cone = (program.matrix.outer_iterator().zip(&apexes.columns))
-            .map(|(column, apex)| apex.is_some() || column.iter().any(|(row, _)| apexes.rows[row].is_some()))
+        let in_cone = |row: usize| apexes.rows[row].is_some();
+        let touches_cone = (columns(&program.matrix).zip(&apexes.columns))
+            .map(|(mut column, apex)| program.is_conic() && (apex.is_some() || column.any(|(row, _)| in_cone(row))))
             .collect();
-        let lower: Vec<_> =
-            program.hessian.iter().map(|(value, (row, column))| (column as usize, (row, sign * value))).collect();
-        let lower = lower.iter().copied();
+        let lower = columns(&program.hessian).enumerate();
+        let lower =
+            lower.flat_map(|(column, entries)| entries.map(move |(row, value)| (column, (row as u32, sign * value))));
         let upper = lower.clone().filter(|&(column, (row, _))| row as usize != column);
         let upper = upper.map(|(column, (row, value))| (row as usize, (column as u32, value)));
         Self {
@@ -71,6 +75,8 @@ impl Work {
             moved: vec![0.0; m],
             budget: budget as isize,
             history: History::default(),
+            changes: 0,
+            swept_at: None,
         }
     }
 
@@ -92,6 +98,7 @@ impl Work {
     }
 
     /// Notes that a line has changed.
+    #[inline]
     pub fn touch(&mut self, axis: Axis, line: usize) {
         self.agenda[axis].add(line, self.table[axis][line].len());
         if axis == Axis::Row {
@@ -109,6 +116,7 @@ impl Work {
 
     pub fn set_sides(&mut self, axis: Axis, line: usize, sides: Interval) {
         self.sides[axis][line] = sides;
+        self.changes += 1;
         self.touch(axis, line);
         self.touch_across(axis, line);
     }
@@ -118,6 +126,7 @@ impl Work {
         self.touch_across(axis, line);
         self.table.clear(axis, line);
         self.alive[axis][line] = false;
+        self.changes += 1;
     }
 
     /// Adds a constant to both sides of a row.
@@ -167,10 +176,10 @@ impl Work {
             places
         };
         let (rows, columns, sign) = (places(Axis::Row), places(Axis::Column), original.sense.sign());
-        let matrix = compress(kept.rows.len(), &kept.columns, |column, entries| {
+        let matrix = compress(kept.rows.len(), &kept.columns, original.matrix.nnz(), |column, entries| {
             entries.extend(self.table.columns[column].iter().map(|entry| (rows[entry.other()], entry.value)));
         });
-        let hessian = compress(kept.columns.len(), &kept.columns, |column, entries| {
+        let hessian = compress(kept.columns.len(), &kept.columns, original.hessian.nnz(), |column, entries| {
             let is_kept = |(row, _): &&(u32, f64)| *row as usize >= column && self.alive.columns[*row as usize];
             let lower = self.hessian[column].iter().filter(is_kept);
             entries.extend(lower.map(|&(row, value)| (columns[row as usize], sign * value)));
@@ -199,13 +208,17 @@ impl Work {
     }
 }
 
-fn compress(rows: usize, columns: &[usize], fill: impl Fn(usize, &mut Vec<(u32, f64)>)) -> Matrix {
-    let (mut starts, mut entries) = (vec![0], Vec::new());
-    for (place, &column) in columns.iter().enumerate() {
+/// It should have at most `room` entries.
+fn compress(rows: usize, columns: &[usize], room: usize, fill: impl Fn(usize, &mut Vec<(u32, f64)>)) -> Matrix {
+    let (mut starts, mut entries) = (Vec::with_capacity(columns.len() + 1), Vec::new());
+    let (mut indices, mut values) = (Vec::with_capacity(room), Vec::with_capacity(room));
+    starts.push(0);
+    for &column in columns {
         fill(column, &mut entries);
-        entries[starts[place]..].sort_unstable_by_key(|&(row, _)| row);
-        starts.push(entries.len());
+        entries.sort_unstable_by_key(|&(row, _)| row);
+        indices.extend(entries.iter().map(|&(row, _)| row));
+        values.extend(entries.drain(..).map(|(_, value)| value));
+        starts.push(indices.len());
     }
-    let (indices, values) = entries.into_iter().unzip();
     Matrix::new_csc((rows, columns.len()), starts, indices, values)
 }

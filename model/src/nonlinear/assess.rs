@@ -62,7 +62,11 @@ impl Functions<'_> {
     /// Tests a point.
     pub fn assess(&self, instance: &Instance, point: &Point) -> Assessment {
         let point = &*self.completed(instance, point);
-        let mut first = self.evaluate(Order::First, &point.x, &instance.parameters, &[]);
+        self.assess_with(instance, point, self.evaluate(Order::First, &point.x, &instance.parameters, &[]))
+    }
+
+    /// The same for a completed point, whose first derivatives are known.
+    pub(super) fn assess_with(&self, instance: &Instance, point: &Point, mut first: Vec<f64>) -> Assessment {
         let evaluation = self.evaluation(instance, point, &mut first);
         let written = |assessment: Assessment| Assessment {
             worst_row: self.program.written_violation(assessment.worst_row),

@@ -2,9 +2,9 @@
 //!
 //! Each item of each group writes its own slots, and a segmented sum compresses the slots into the results.
 
-use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use pivotless_backend_api::Alarm;
 use pivotless_sparse_ldl::Lists;
@@ -16,7 +16,7 @@ use super::template::{Inputs, Template};
 use crate::Error;
 
 /// At three kernels each, this keeps a model under 100.
-const MAX_KERNEL_GROUPS: usize = 32;
+pub(super) const MAX_KERNEL_GROUPS: usize = 32;
 /// A shader much larger than this takes longer to compile than it can save.
 const MAX_KERNEL_NODES: usize = 2000;
 
@@ -47,7 +47,7 @@ pub struct Functions<'a> {
     pub(super) has_kernels: Vec<bool>,
     pub(super) layouts: [Layout; 3],
     /// One for each order, made when it is first needed.
-    pub(super) assemblies: [OnceCell<Assembly>; 3],
+    pub(super) assemblies: [OnceLock<Assembly>; 3],
     offset: f64,
     has_hessian: bool,
 }

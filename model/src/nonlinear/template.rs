@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::{Arc, OnceLock};
 
 use pivotless_backend_api::{Alarm, Binary, require_host_memory};
+use rustc_hash::FxHashMap;
 
 use super::Order;
 use super::differentiate::{MAX_EDGES, differentiate, most_second_derivatives};
@@ -93,6 +94,7 @@ impl Template {
         let (mut graph, variables) = (Graph::default(), group.variables.len() / group.items());
         (0..variables as u32).for_each(|slot| _ = graph.add(Node::Variable(slot)));
         let mut nodes: Vec<u32> = Vec::with_capacity(group.shape.len());
+        let mut columns = FxHashMap::default();
         for &node in &group.shape {
             let at = |operand: u32| nodes[operand as usize];
             nodes.push(match node {
@@ -100,6 +102,18 @@ impl Template {
                     if group.column(&group.constants, slot).all(|value| value == group.constants[slot as usize]) =>
                 {
                     graph.literal(group.constants[slot as usize])
+                }
+                // Equal columns become one, so that what is computed from them is shared.
+                Node::Constant(slot) => {
+                    let column = |slot: u32| group.column(&group.constants, slot).map(f64::to_bits);
+                    let hash = column(slot)
+                        .fold(0u64, |hash, bits| (hash.rotate_left(23) ^ bits).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+                    let first = *columns.entry(hash).or_insert(slot);
+                    graph.add(Node::Constant(if first == slot || column(first).eq(column(slot)) {
+                        first
+                    } else {
+                        slot
+                    }))
                 }
                 Node::Unary(operation, a) => graph.unary(operation, at(a)),
                 Node::Binary(operation, a, b) => graph.binary(operation, at(a), at(b)),
