@@ -9,6 +9,7 @@ mod equipment;
 mod frame;
 mod islands;
 mod references;
+mod rest;
 mod results;
 mod soc;
 mod start;

@@ -1,13 +1,14 @@
 //! The point that a power flow starts from.
 //!
 //! A grid can have several local minima. One that was saved with a solved power flow starts from that, and so near the
-//! way it is really run. Any other starts flat.
+//! way it is really run. Any other starts [at rest](super::rest), with each generator in the middle of its range.
 
 use pivotless_model::constant_value;
-use pivotless_model::grid::{Grid, Phasor};
+use pivotless_model::grid::{Generator, Grid, Phasor};
 
 use super::ac::power;
 use super::islands::islands;
+use super::rest::voltages_at_rest;
 
 /// The values of the equipment in service, per unit and in radians.
 pub(super) struct Start {
@@ -22,22 +23,29 @@ pub(super) struct Start {
 impl Start {
     /// `references` are the buses whose angle is fixed, with that angle.
     pub fn new(grid: &Grid, references: &[(usize, f64)]) -> Self {
-        let saved = saved_voltages(grid, references);
-        let phasor = |bus: usize| saved.as_ref().map_or(FLAT, |saved| saved[bus]);
+        let saved = saved_voltages(grid);
+        let is_saved = saved.is_some();
+        let voltages = turned(grid, saved.unwrap_or_else(|| voltages_at_rest(grid)), references);
+        let phasor = |bus: usize| voltages[bus];
         let phasors = || (0..grid.buses.len()).filter(|&bus| grid.buses[bus].in_service).map(phasor);
-        let if_saved = |value: f64| if saved.is_some() && value.is_finite() { value } else { 0.0 };
+        let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
         let outputs = |kind: usize| {
+            let middle = |generator: &Generator| (generator.limits[kind][0] + generator.limits[kind][1]) / 2.0;
+            let output = |generator: &Generator| if is_saved { generator.saved[kind] } else { middle(generator) };
             let running = grid.generators.iter().filter(|generator| generator.in_service);
-            running.map(|generator| if_saved(generator.saved[kind] / grid.base)).collect()
+            running.map(|generator| finite(output(generator) / grid.base)).collect()
         };
         let flows = |kind: usize, end: usize| {
             let closed = grid.branches.iter().filter(|branch| branch.in_service);
+            if !is_saved {
+                return vec![0.0; closed.count()];
+            }
             let flows = closed.map(|branch| {
                 let [from, to] = branch.ends.map(phasor);
                 let spread = (from.angle - to.angle).to_radians();
                 power(branch, [from.magnitude.into(), to.magnitude.into()], spread.into(), end)[kind]
             });
-            flows.map(|flow| constant_value(flow).map_or(0.0, if_saved)).collect()
+            flows.map(|flow| constant_value(flow).map_or(0.0, finite)).collect()
         };
         Self {
             angles: phasors().map(|phasor| phasor.angle.to_radians()).collect(),
@@ -50,21 +58,22 @@ impl Start {
 
 const FLAT: Phasor = Phasor { magnitude: 1.0, angle: 0.0 };
 
-/// Every bus's saved voltage, turned with its island to meet a reference. A case with no angle across any branch holds
-/// no power flow.
-fn saved_voltages(grid: &Grid, references: &[(usize, f64)]) -> Option<Vec<Phasor>> {
+/// Every bus's saved voltage. A case with no angle across any branch holds no power flow.
+fn saved_voltages(grid: &Grid) -> Option<Vec<Phasor>> {
     let saved = grid.buses.iter().map(|bus| if bus.in_service { bus.saved } else { Some(FLAT) });
-    let mut saved: Vec<Phasor> = saved.collect::<Option<_>>()?;
+    let saved: Vec<Phasor> = saved.collect::<Option<_>>()?;
     let mut closed = grid.branches.iter().filter(|branch| branch.in_service);
-    if closed.all(|branch| saved[branch.ends[0]].angle == saved[branch.ends[1]].angle) {
-        return None;
-    }
-    let (island, mut turns) = (islands(grid), vec![0.0; saved.len()]);
+    closed.any(|branch| saved[branch.ends[0]].angle != saved[branch.ends[1]].angle).then_some(saved)
+}
+
+/// Turns each island to meet its reference.
+fn turned(grid: &Grid, mut voltages: Vec<Phasor>, references: &[(usize, f64)]) -> Vec<Phasor> {
+    let (island, mut turns) = (islands(grid), vec![0.0; voltages.len()]);
     for &(bus, angle) in references {
-        turns[island[bus]] = angle - saved[bus].angle;
+        turns[island[bus]] = angle - voltages[bus].angle;
     }
-    saved.iter_mut().zip(island).for_each(|(phasor, island)| phasor.angle += turns[island]);
-    Some(saved)
+    voltages.iter_mut().zip(island).for_each(|(phasor, island)| phasor.angle += turns[island]);
+    voltages
 }
 
 #[cfg(test)]
@@ -93,10 +102,25 @@ mod tests {
     }
 
     #[test]
-    fn a_case_without_a_whole_power_flow_starts_flat() {
+    fn a_case_without_a_whole_power_flow_starts_at_rest() {
         for saved in [[at(1.1, 5.0), at(0.9, 5.0)], [at(1.1, 40.0), None]] {
             let Start { angles, voltages, flows, .. } = start(saved);
             assert_eq!((angles, voltages, flows.concat().concat()), (vec![0.0; 2], vec![1.0; 2], vec![0.0; 4]));
         }
+    }
+
+    #[test]
+    fn no_current_flows_through_a_transformer_at_rest() {
+        let buses = vec![Bus { in_service: true, voltage: [0.9, 1.1], ..Bus::default() }; 3];
+        let line =
+            |ends, tap, shift| Branch { ends, in_service: true, reactance: 1e-4, tap, shift, ..Branch::default() };
+        let branches = vec![line([0, 1], 1.05, 10.0), line([1, 2], 1.0, 0.0)];
+        let Start { angles, voltages, .. } =
+            Start::new(&Grid { base: 100.0, buses, branches, ..Grid::default() }, &[(0, 0.0)]);
+        assert!(angles[0] == 0.0 && (angles[2] + 10f64.to_radians()).abs() < 1e-5, "{angles:?}");
+        assert!(
+            (voltages[0] / voltages[2] - 1.05).abs() < 1e-5 && voltages[1] < 1.0 && voltages[0] > 1.0,
+            "{voltages:?}"
+        );
     }
 }
