@@ -48,7 +48,7 @@ impl Ldl {
         settings.validate()?;
         let pattern = matrix.lower_triangle()?;
         let method = pivotless_ipm::Settings { alarm: Default::default(), ..settings.for_method(Instant::now()) };
-        let analyze = |device: &mut Opened| device.with(|device| Symmetric::analyze(device, &pattern, &method));
+        let analyze = |device: &mut Opened| Symmetric::analyze(device.device(), &pattern, &method);
         // The first device's analysis shows which is the fastest, and the ordering is kept if that is another.
         let mut pool = Pool::new(settings)?;
         let mut symmetric = analyze(pool.get(pool.first()).map_err(Error::from_device)?).map_err(Error::from_method)?;
@@ -74,7 +74,7 @@ impl Ldl {
         let is_same = lower.indptr() == self.pattern.indptr() && lower.indices() == self.pattern.indices();
         let lower = if is_same { lower } else { self.within_pattern(&lower)? };
         self.is_factored = false;
-        let inertia = self.device.with(|device| self.symmetric.refactor(device, &lower)).map_err(Error::from_method)?;
+        let inertia = self.symmetric.refactor(self.device.device(), &lower).map_err(Error::from_method)?;
         self.is_factored = inertia.is_some();
         inertia.ok_or_else(|| Error::Singular("a pivot overflowed: the matrix is singular, or needs pivoting".into()))
     }
@@ -96,7 +96,7 @@ impl Ldl {
         if !self.is_factored {
             return Err(Error::Input("the matrix must be factored before a solve".into()));
         }
-        match self.device.with(|device| self.symmetric.solve(device, &rhs)).map_err(Error::from_method)? {
+        match self.symmetric.solve(self.device.device(), &rhs).map_err(Error::from_method)? {
             (x, residual) if residual <= self.tolerance => Ok(x),
             (_, residual) => Err(Error::Singular(format!(
                 "the relative residual stays at {residual:.1e}: the matrix is nearly singular, or needs pivoting"
@@ -109,7 +109,7 @@ impl Ldl {
         let mut report = Report::default();
         report.set_device(self.device.info());
         report.add_run(&self.symmetric.statistics());
-        report.add_work(Default::default(), self.device.with(|device| device.counters()));
+        report.add_work(Default::default(), self.device.device().counters());
         Report { kkt: None, ..report }
     }
 }

@@ -168,7 +168,8 @@ impl Solver {
     fn run(&mut self, problems: &[&Problem], monitor: &mut ipm::Monitor) -> Result<Vec<Closed>, Error> {
         let start = Instant::now();
         let pool = self.pool.take().map_or_else(|| Pool::new(&self.settings), Ok)?;
-        let settings = ipm::Settings { analyses: self.analyses.clone(), ..self.settings.for_method(start) };
+        let (analyses, keeps_setup) = (self.analyses.clone(), self.presolve == Presolve::Skipped);
+        let settings = ipm::Settings { analyses, keeps_setup, ..self.settings.for_method(start) };
         let mut ends = driver::solve(self.pool.insert(pool), problems, &settings, self.presolve, monitor)?;
         ends.iter_mut().for_each(|end| end.solution.report.seconds.solve = start.elapsed().as_secs_f64());
         Ok(ends)

@@ -4,8 +4,12 @@
 //! puts the mask back. A single problem is a batch of one, for which each of these calls is a plain `if` or `while`.
 
 use pivotless_backend_api::Device;
+use smallvec::SmallVec;
 
 use crate::Result;
+
+/// A list with an entry for each member. That of a single problem is never allocated.
+pub(crate) type Each<T> = SmallVec<[T; 1]>;
 
 /// Something with a state for each member of the device's batch.
 pub(crate) trait Batch: Sized {
@@ -20,6 +24,9 @@ pub(crate) trait Batch: Sized {
         pick: impl Fn(&Self::Member) -> bool,
         work: impl FnOnce(&mut Self, &mut dyn Device) -> Result<()>,
     ) -> Result<bool> {
+        if let ([member], &[is_active]) = (self.members(), device.active()) {
+            return if is_active && pick(member) { work(self, device).map(|()| true) } else { Ok(false) };
+        }
         let outer = device.active().to_vec();
         let inner: Vec<bool> =
             self.members().iter().zip(&outer).map(|(member, &active)| active && pick(member)).collect();
@@ -48,7 +55,7 @@ pub(crate) trait Batch: Sized {
 
     /// Makes the members that `pick` chooses the active ones from now on. Returns whether there are any.
     fn narrow(&self, device: &mut dyn Device, pick: impl Fn(&Self::Member) -> bool) -> Result<bool> {
-        let chosen: Vec<bool> = self.members().iter().map(pick).collect();
+        let chosen: Each<bool> = self.members().iter().map(pick).collect();
         device.set_active(&chosen)?;
         Ok(chosen.contains(&true))
     }

@@ -37,7 +37,7 @@ pub mod symmetric;
 
 pub use error::{Error, Result};
 pub use kkt::{Analyses, FactorPrecision, Form};
-pub use outcome::{Answer, Candidate, Doubt, Limit, Outcome, Run};
+pub use outcome::{Answer, Candidate, Doubt, Limit, Outcome, Run, Test};
 pub use report::{FactorReport, Monitor, Progress, Statistics};
 pub use settings::Settings;
 

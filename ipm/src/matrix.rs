@@ -14,11 +14,8 @@ pub(crate) struct Link {
 
 /// Numbers the entries of a pattern in the order they are stored.
 pub(crate) fn links(starts: &[usize], indices: &[u32]) -> Lists<Link> {
-    let mut lists = Lists::default();
-    for ends in starts.windows(2) {
-        lists.push((ends[0]..ends[1]).map(|entry| Link { other: indices[entry], entry: entry as u32 }));
-    }
-    lists
+    let links = (0..).zip(indices).map(|(entry, &other)| Link { other, entry });
+    Lists::from_parts(starts.to_vec(), links.collect())
 }
 
 /// The same entries as the other side, with `count` lists, sees them.
@@ -70,5 +67,7 @@ pub(crate) fn entries(device: &mut dyn Device, lists: &Lists<Link>) -> Result<In
 
 /// The list that each link is in.
 pub(crate) fn owners<T: Copy + Default>(device: &mut dyn Device, lists: &Lists<T>) -> Result<Indices> {
-    device.indices(&lists.pairs().map(|(list, _)| list as u32).collect::<Vec<_>>())
+    let mut owners = Vec::with_capacity(lists.items().len());
+    (0..).zip(&lists.starts()[1..]).for_each(|(list, &end)| owners.resize(end, list));
+    device.indices(&owners)
 }

@@ -72,6 +72,9 @@ impl Doubt {
     }
 }
 
+/// Judges a point by the user's program, which a reduced one may stand for.
+pub type Test<'a> = dyn Fn(&Point) -> Assessment + 'a;
+
 /// A point in the user's units that was tested on the host.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Candidate {

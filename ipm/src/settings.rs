@@ -1,5 +1,6 @@
 //! What a run is asked for.
 
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use pivotless_backend_api::Alarm;
@@ -31,10 +32,14 @@ pub struct Settings {
     pub form: Option<Form>,
     /// The ordering method.
     pub ordering: Method,
+    /// The most threads that order, or `None` for one for each core.
+    pub threads: Option<NonZeroUsize>,
     /// The arithmetic of the factorizations.
     pub factor_precision: FactorPrecision,
     /// Where analyses are kept for later runs.
     pub analyses: Arc<Analyses>,
+    /// For the convex method: whether it leaves its set-up on the device, for a later run of the same pattern.
+    pub keeps_setup: bool,
     /// For the nonlinear method: where its second derivatives come from.
     pub hessian: Hessian,
     /// For the nonlinear method: a first barrier parameter, which then only falls.
@@ -59,8 +64,10 @@ impl Default for Settings {
             alarm: Alarm::default(),
             form: None,
             ordering: Method::Auto,
+            threads: None,
             factor_precision: FactorPrecision::Auto,
             analyses: Arc::default(),
+            keeps_setup: false,
             hessian: Hessian::Auto,
             monotone_barrier: None,
             bound_push: None,

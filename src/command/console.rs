@@ -3,8 +3,8 @@
 use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::sync::{LazyLock, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use crate::Error;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -12,6 +12,14 @@ use log::{Level, LevelFilter, Log, Metadata, Record};
 
 static SHOWS_PROGRESS: AtomicBool = AtomicBool::new(false);
 static SPINNER: Mutex<Option<ProgressBar>> = Mutex::new(None);
+/// The notes that are not yet printed, and since when they are collected.
+static HELD: Mutex<Option<(Vec<u8>, Instant)>> = Mutex::new(None);
+const HOLD: Duration = Duration::from_millis(20);
+
+fn is_terminal() -> bool {
+    static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stderr().is_terminal());
+    *IS_TERMINAL
+}
 
 /// Whether to tell what the solver is doing.
 pub fn show_progress(wanted: bool) {
@@ -22,7 +30,7 @@ pub fn show_progress(wanted: bool) {
 /// On a terminal, shows a phase with its time until the next line is printed.
 pub fn phase(name: impl Display) {
     replace_spinner(None);
-    if SHOWS_PROGRESS.load(Ordering::Relaxed) && io::stderr().is_terminal() {
+    if SHOWS_PROGRESS.load(Ordering::Relaxed) && is_terminal() {
         let style =
             ProgressStyle::with_template("{spinner} {msg} {elapsed}").unwrap_or(ProgressStyle::default_spinner());
         let spinner = ProgressBar::new_spinner().with_style(style).with_message(name.to_string());
@@ -39,7 +47,35 @@ fn replace_spinner(next: Option<ProgressBar>) {
 /// Prints a line on standard error.
 pub fn note(line: impl Display) {
     replace_spinner(None);
+    if let Some((text, since)) = &mut *HELD.lock().unwrap_or_else(PoisonError::into_inner)
+        && since.elapsed() < HOLD
+    {
+        return drop(writeln!(text, "{line}"));
+    }
+    release_notes();
     let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+/// Collects the notes of the next moment, and prints them together. A small solve takes less time than its lines would.
+pub fn hold_notes() -> impl Drop {
+    struct Release;
+    impl Drop for Release {
+        fn drop(&mut self) {
+            release_notes();
+        }
+    }
+    // A terminal shows each line and each phase as it comes.
+    *HELD.lock().unwrap_or_else(PoisonError::into_inner) = (!is_terminal()).then(|| (Vec::new(), Instant::now()));
+    Release
+}
+
+/// Prints the notes that are held, and holds no more.
+pub fn release_notes() {
+    let mut held = HELD.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some((text, _)) = held.take().filter(|(text, _)| !text.is_empty()) {
+        replace_spinner(None);
+        let _ = io::stderr().write_all(&text);
+    }
 }
 
 /// Prints a line on standard output.

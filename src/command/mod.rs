@@ -2,6 +2,8 @@
 
 #[cfg(unix)]
 mod abort;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod allocator;
 mod ampl;
 mod arguments;
 mod bench;
@@ -16,6 +18,7 @@ mod outages;
 mod output;
 mod solve;
 mod summary;
+mod watch;
 
 use std::ffi::OsString;
 
@@ -31,6 +34,8 @@ pub fn run(launcher: &[OsString], arguments: &[OsString]) -> u8 {
     console::show_warnings();
     #[cfg(unix)]
     abort::end_with_an_error();
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    allocator::keep_freed_memory();
     let outcome = match arguments {
         // Pyomo takes a solver for one of AMPL's only if it says ASL here.
         [flag] if flag == "-v" => {
@@ -54,8 +59,11 @@ pub fn run(launcher: &[OsString], arguments: &[OsString]) -> u8 {
             }
         },
     };
-    outcome.unwrap_or_else(|error| {
-        console::note(format_args!("error: {error}"));
-        if matches!(error, Error::Device(_)) { 3 } else { 2 }
-    })
+    outcome.unwrap_or_else(|error| fail(&error))
+}
+
+/// Tells of an error, and returns its exit code.
+fn fail(error: &Error) -> u8 {
+    console::note(format_args!("error: {error}"));
+    if matches!(error, Error::Device(_)) { 3 } else { 2 }
 }

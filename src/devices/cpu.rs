@@ -23,5 +23,5 @@ pub(super) fn list() -> Vec<DeviceEntry> {
 }
 
 pub(super) fn open(_: Which, settings: &Settings) -> Result<Opened> {
-    Threads::new(settings.threads).map(Opened::on_threads)
+    Ok(Opened::on_threads(Threads::new(settings.threads)))
 }

@@ -1,6 +1,6 @@
 //! An open device of any backend, and the threads that it is used from.
 
-use pivotless_backend_api::{Device, DeviceInfo, Result};
+use pivotless_backend_api::{Device, DeviceInfo};
 #[cfg(feature = "cpu")]
 use pivotless_backend_cpu::{CpuDevice, Threads};
 
@@ -41,30 +41,24 @@ impl Opened {
         None
     }
 
-    /// Uses the device, from the thread that suits it.
-    pub fn with<T: Send>(&mut self, work: impl FnOnce(&mut dyn Device) -> T + Send) -> T {
-        #[cfg(feature = "cpu")]
-        if let Some(threads) = &self.threads {
-            return threads.enter(|| work(&mut *self.device));
-        }
-        work(&mut *self.device)
+    pub fn device(&mut self) -> &mut dyn Device {
+        &mut *self.device
     }
 
     /// Works through some items. The CPU gives each of its threads one at a time, with a device of its own.
-    pub fn spread<T: Send>(&mut self, items: &mut [T], work: impl Fn(&mut dyn Device, &mut T) + Sync) -> Result<()> {
+    pub fn spread<T: Send>(&mut self, items: &mut [T], work: impl Fn(&mut dyn Device, &mut T) + Sync) {
         #[cfg(feature = "cpu")]
         if let Some(threads) = &self.threads {
             while self.workers.len() < threads.count().min(items.len()) {
-                self.workers.push(Self::on_threads(Threads::new(Some(std::num::NonZeroUsize::MIN))?));
+                self.workers.push(Self::on_threads(Threads::new(Some(std::num::NonZeroUsize::MIN))));
             }
             let queue = std::sync::Mutex::new(items.iter_mut());
             let next = || queue.lock().unwrap_or_else(std::sync::PoisonError::into_inner).next();
             threads.for_each_mut(&mut self.workers, |worker| {
-                worker.with(|device| std::iter::from_fn(next).for_each(|item| work(device, item)));
+                std::iter::from_fn(next).for_each(|item| work(worker.device(), item));
             });
-            return Ok(());
+            return;
         }
-        self.with(|device| items.iter_mut().for_each(|item| work(device, item)));
-        Ok(())
+        items.iter_mut().for_each(|item| work(self.device(), item));
     }
 }

@@ -95,7 +95,7 @@ impl Machine for Pool {
         if let Some(&(_, known)) = self.probes.iter().find(|(device, _)| *device == entry.id()) {
             return known;
         }
-        let outcome = self.get(entry.id()).and_then(|opened| opened.with(|device| probe(device)));
+        let outcome = self.get(entry.id()).and_then(|opened| probe(opened.device()));
         if let Err(error) = &outcome {
             log::warn!("the {} backend failed ({error}), so it is not used", entry.backend.name());
             self.close(entry.id());

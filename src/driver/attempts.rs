@@ -12,6 +12,7 @@
 //! | | a stall in a condensed form that `auto` chose | the augmented form |
 //! | | a stall, or a refuted verdict, with presolve | all of the above without presolve |
 //! | nonlinear | an unsettled attempt | one in the problem's own units |
+//! | | anything else but a minimum, with presolve | one without presolve |
 //! | | a stall | the next of [`RESTARTS`] |
 //! | any | a failure, or no acceptable point, on a GPU that `auto` chose | all of the above on the CPU |
 
@@ -99,7 +100,7 @@ impl Plan {
                 Some(Self { reason: Reason::SmallerBatch, max_batch: now.batch.div_ceil(2), ..self })
             }
             Outcome::OutOfMemory | Outcome::Error => on_cpu,
-            Outcome::Undefined if !self.is_restart() => None,
+            Outcome::Undefined if !self.is_restart() && !self.is_presolved => None,
             _ => self.retry(now).or(on_cpu.filter(|_| now.status == Status::NumericalError)),
         }
     }
@@ -107,13 +108,15 @@ impl Plan {
     /// Another way to the answer on the same device. It runs alone, and from a cold start.
     fn retry(self, now: Situation) -> Option<Self> {
         let with = |reason| Self { reason, max_batch: 1, may_start_warm: false, ..self };
+        let without_presolve =
+            self.is_presolved.then_some(Self { is_presolved: false, looks: 0, ..with(Reason::NoPresolve) });
         let Kind::Convex { has_warm_start, can_change_form } = now.method else {
             if now.outcome == Outcome::Unsettled {
                 return Some(Self { looks: self.looks + 1, ..with(Reason::OwnUnits) });
             }
-            return Some(Self { restarts: self.restarts + 1, looks: 0, ..with(*RESTARTS.get(self.restarts)?) });
+            let restart = |&reason: &Reason| Self { restarts: self.restarts + 1, looks: 0, ..with(reason) };
+            return without_presolve.or(RESTARTS.get(self.restarts).map(restart));
         };
-        let without_presolve = self.is_presolved.then_some(Self { is_presolved: false, ..with(Reason::NoPresolve) });
         match now.outcome {
             Outcome::Refuted => without_presolve,
             _ if self.reason == Reason::AugmentedForm => without_presolve,

@@ -51,17 +51,16 @@ pub(super) fn classify<'a>(
     problems: &[&'a Problem],
     settings: &Settings,
 ) -> std::result::Result<(Vec<Job<'a>>, Report), Error> {
-    pool.get(pool.first()).map_err(Error::from_device)?.with(|device| {
-        let (before, mut report) = (device.counters(), Report::default());
-        let jobs = problems.iter().map(|problem| Job::new(device, problem, settings));
-        let jobs = jobs.collect::<Result<Vec<_>>>().map_err(Error::from_method)?;
-        report.set_device(device.info());
-        // The members of a batch are tested one by one, which no single one of them should be charged with.
-        if jobs.len() == 1 {
-            report.add_work(before, device.counters());
-        }
-        Ok((jobs, report))
-    })
+    let device = pool.get(pool.first()).map_err(Error::from_device)?.device();
+    let (before, mut report) = (device.counters(), Report::default());
+    let jobs = problems.iter().map(|problem| Job::new(device, problem, settings));
+    let jobs = jobs.collect::<Result<Vec<_>>>().map_err(Error::from_method)?;
+    report.set_device(device.info());
+    // The members of a batch are tested one by one, which no single one of them should be charged with.
+    if jobs.len() == 1 {
+        report.add_work(before, device.counters());
+    }
+    Ok((jobs, report))
 }
 
 impl<'a> Job<'a> {

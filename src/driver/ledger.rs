@@ -2,7 +2,7 @@
 
 use pivotless_backend_api::Error as DeviceError;
 use pivotless_ipm::{Candidate, Doubt, Error, Form, Limit};
-use pivotless_model::{Point, QuadraticProgram, ViolatedRow};
+use pivotless_model::{Point, QuadraticProgram, Substitution, ViolatedRow};
 use pivotless_presolve::Reduction;
 
 use super::Call;
@@ -51,7 +51,9 @@ pub(super) struct Ledger<'a> {
     /// Its place among the problems of the call.
     pub place: usize,
     pub job: &'a Job<'a>,
+    /// What presolve made of a convex problem, and of a nonlinear one.
     pub reduction: Option<Box<Reduction<'a>>>,
+    pub substitution: Option<Box<Substitution<'a>>>,
     /// The next attempt, or `None` once the solve is over.
     pub plan: Option<Plan>,
     pub clues: Clues,
@@ -73,6 +75,7 @@ impl<'a> Ledger<'a> {
             place,
             job,
             reduction: None,
+            substitution: None,
             plan: Some(Plan::first(device)),
             clues: Clues::default(),
             claim: None,
@@ -95,6 +98,10 @@ impl<'a> Ledger<'a> {
 
     pub fn reduction(&self, plan: Plan) -> Option<&Reduction<'a>> {
         self.reduction.as_deref().filter(|_| plan.is_presolved)
+    }
+
+    pub fn substitution(&self, plan: Plan) -> Option<&Substitution<'a>> {
+        self.substitution.as_deref().filter(|_| plan.is_presolved)
     }
 
     /// The program that the convex method sees.
@@ -173,7 +180,8 @@ impl<'a> Ledger<'a> {
             },
             Job::Nonlinear { .. } => Kind::Nonlinear,
         };
-        let (status, can_fall_back, has_reduction) = (self.status, call.can_fall_back, self.reduction.is_some());
+        let (status, can_fall_back) = (self.status, call.can_fall_back);
+        let has_reduction = self.reduction.is_some() || self.substitution.is_some();
         self.plan = plan.next(Situation { outcome, status, batch, method, can_fall_back, has_reduction });
         match self.plan.map(|next| next.reason) {
             Some(Reason::OtherDevice) => {

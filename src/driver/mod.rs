@@ -3,7 +3,7 @@
 //! | stage | what it does |
 //! |---|---|
 //! | [`classify`] | picks the method: convex or nonlinear |
-//! | [`presolve`] | validates a convex problem, and reduces it if it is solved only once |
+//! | [`presolve`] | validates a convex problem, and reduces any that is solved only once |
 //! | [`schedule`] | picks the device, and puts problems of one pattern into batches |
 //! | [`solve`] | runs the method once, as a [`Plan`](attempts::Plan) says |
 //! | [`postsolve`] | turns what it found into a finding about the user's problem |

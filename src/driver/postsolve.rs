@@ -6,7 +6,7 @@
 use std::time::Instant;
 
 use pivotless_ipm::{self as ipm, Answer, Candidate, Settings};
-use pivotless_model::{Point, QuadraticProgram, Units};
+use pivotless_model::{Point, QuadraticProgram, Substitution, Units};
 
 use super::attempts::Plan;
 use super::classify::Job;
@@ -33,7 +33,23 @@ pub(super) fn postsolve(ledger: &mut Ledger, plan: Plan, answer: Answer, setting
         });
         ledger.report.seconds.presolve += start.elapsed().as_secs_f64();
     }
+    if let Some(substitution) = ledger.substitution(plan) {
+        let start = Instant::now();
+        finding = of_substituted(substitution, finding, settings);
+        ledger.report.seconds.presolve += start.elapsed().as_secs_f64();
+    }
     Finding { iterations, restorations, ..finding }
+}
+
+/// Only a minimum carries over. Where the violation is least, for one, depends on which rows may be violated.
+fn of_substituted(substitution: &Substitution, finding: Finding, settings: &Settings) -> Finding {
+    let restored = finding.candidate.map(|candidate| substitution.restore(&candidate.point));
+    let candidate = restored.map(|(point, assessment)| Candidate { point, assessment });
+    let holds = match finding.outcome.status() {
+        Status::Optimal => candidate.as_ref().is_some_and(|it| settings.distance(&it.assessment) <= 1.0),
+        status => !status.is_verdict() && finding.outcome != Outcome::Unsettled,
+    };
+    if holds { Finding { candidate, ..finding } } else { Finding { candidate, ..Outcome::Refuted.into() } }
 }
 
 fn of_problem_itself(Answer { outcome, best, doubt, .. }: Answer, clues: &mut Clues) -> Finding {

@@ -1,15 +1,15 @@
-//! Reduces a convex problem before its first attempt.
+//! Reduces a problem before its first attempt.
 
 use std::time::Instant;
 
 use pivotless_backend_api::require_host_memory;
 use pivotless_ipm::{Candidate, PHASE};
-use pivotless_model::Point;
+use pivotless_model::{Instance, NonlinearProgram, Point};
 use pivotless_presolve::Presolved;
 
 use super::Call;
 use super::attempts::Plan;
-use super::classify::Job;
+use super::classify::{ConvexJob, Job};
 use super::ledger::{Finding, Ledger};
 use super::verify::verify;
 use crate::solution::Status;
@@ -26,7 +26,26 @@ pub(crate) enum Presolve {
 
 /// Also refuses a convex problem that is not well stated.
 pub(super) fn presolve(ledger: &mut Ledger, presolve: Presolve, call: &Call) {
-    let Job::Convex(job) = ledger.job else { return };
+    match ledger.job {
+        Job::Convex(job) => reduce(ledger, job, presolve, call),
+        Job::Nonlinear { program, instance } if presolve == Presolve::Allowed && instance.duals.is_none() => {
+            substitute(ledger, program, instance);
+        }
+        Job::Nonlinear { .. } => {}
+    }
+}
+
+fn substitute<'a>(ledger: &mut Ledger<'a>, program: &'a NonlinearProgram, instance: &'a Instance) {
+    let start = Instant::now();
+    ledger.substitution = program.substitute(instance).map(Box::new);
+    ledger.report.seconds.presolve += start.elapsed().as_secs_f64();
+    if let Some(small) = ledger.substitution.as_ref().map(|substitution| &substitution.program) {
+        log::info!("presolve leaves {} variables, {} rows", small.variables(), small.rows());
+        ledger.plan = ledger.plan.map(|plan| Plan { is_presolved: true, ..plan });
+    }
+}
+
+fn reduce<'a>(ledger: &mut Ledger<'a>, job: &'a ConvexJob, presolve: Presolve, call: &Call) {
     if let Err(error) = job.program.validate() {
         return ledger.refuse(error.into());
     }

@@ -1,6 +1,6 @@
 //! Picks each problem's device, and puts problems of one pattern into batches.
 
-use pivotless_backend_api::{self as api, Device, DeviceInfo};
+use pivotless_backend_api::{Device, DeviceInfo};
 use pivotless_ipm::{FactorReport, convex, nonlinear};
 
 use super::Call;
@@ -61,7 +61,10 @@ pub(super) fn choose_devices(pool: &mut Pool, ledgers: &mut [Ledger], call: &Cal
 fn analyze(device: &DeviceInfo, ledger: &mut Ledger, plan: Plan, call: &Call) -> Option<FactorReport> {
     let statistics = match ledger.job {
         Job::Convex(job) => convex::analyze(device, ledger.program(job, plan), call.settings),
-        Job::Nonlinear { program, instance } => nonlinear::analyze(device, program, instance, call.settings),
+        Job::Nonlinear { program, instance } => match ledger.substitution(plan) {
+            Some(small) => nonlinear::analyze(device, &small.program, &small.program.instance, call.settings),
+            None => nonlinear::analyze(device, program, instance, call.settings),
+        },
     };
     statistics.ok().inspect(|statistics| ledger.report.add_run(statistics))?.factor
 }
@@ -76,7 +79,7 @@ pub(super) fn run_all(pool: &mut Pool, ledgers: &mut [Ledger], call: &Call, atte
 fn run_round(pool: &mut Pool, ledgers: &mut [Ledger], call: &Call, attempt: AttemptFn) {
     for mut group in groups(ledgers) {
         let device = group.plan.device;
-        if let Err(error) = pool.get(device).and_then(|opened| run_group(opened, &mut group, call, attempt)) {
+        if let Err(error) = pool.get(device).map(|opened| run_group(opened, &mut group, call, attempt)) {
             let failure = Failure { error: error.into(), iterations: 0 };
             group.ledgers.iter_mut().for_each(|ledger| ledger.record_failure(failure.clone(), 1, call));
         }
@@ -86,24 +89,17 @@ fn run_round(pool: &mut Pool, ledgers: &mut [Ledger], call: &Call, attempt: Atte
     }
 }
 
-fn run_group(
-    opened: &mut Opened,
-    Group { plan, ledgers }: &mut Group,
-    call: &Call,
-    attempt: AttemptFn,
-) -> api::Result<()> {
+fn run_group(opened: &mut Opened, Group { plan, ledgers }: &mut Group, call: &Call, attempt: AttemptFn) {
     let Some(threads) = opened.threads() else {
-        opened.with(|device| ledgers.chunks_mut(plan.max_batch).for_each(|batch| attempt(device, batch, call)));
-        return Ok(());
+        return ledgers.chunks_mut(plan.max_batch).for_each(|batch| attempt(opened.device(), batch, call));
     };
     // A CPU's caches hold one problem better than a batch.
     if threads == 1 || ledgers.len() == 1 || (ledgers.len() < threads && ledgers[0].job.nonzeros() >= LARGE) {
-        opened.with(|device| ledgers.chunks_mut(1).for_each(|one| attempt(device, one, call)));
-        return Ok(());
+        return ledgers.chunks_mut(1).for_each(|one| attempt(opened.device(), one, call));
     }
     // The first member settles the ordering, so that no result depends on which thread came first.
     if ledgers[0].report.kkt.is_none() {
         analyze(opened.info(), ledgers[0], *plan, call);
     }
-    opened.spread(ledgers, |device, ledger| attempt(device, &mut [ledger], call))
+    opened.spread(ledgers, |device, ledger| attempt(device, &mut [ledger], call));
 }

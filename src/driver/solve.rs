@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use pivotless_backend_api::Device;
 use pivotless_ipm::convex::{self, Start, Task, auxiliary};
-use pivotless_ipm::{Answer, Error, Monitor, Progress, Result, Run, Settings, nonlinear};
+use pivotless_ipm::{Answer, Error, Monitor, Progress, Result, Run, Settings, Test, nonlinear};
 use pivotless_model::{Instance, NonlinearProgram, Point, QuadraticProgram, Units};
 
 use super::Call;
@@ -128,20 +128,27 @@ fn run_nonlinear(
     settings: &Settings,
     monitor: &mut Monitor,
 ) -> Result<Run> {
+    // Only a problem that is solved alone is presolved.
+    let substitution = batch[0].substitution(plan);
     let mut instances: Vec<Cow<Instance>> = Vec::new();
     for ledger in batch {
         let Job::Nonlinear { instance, .. } = ledger.job else { continue };
-        let mut instance = Cow::Borrowed(&***instance);
+        let mut instance = Cow::Borrowed(substitution.map_or(&***instance, |small| &small.program.instance));
         if !plan.may_start_warm {
             instance.to_mut().duals = None;
         }
-        if let Some(best) = ledger.best().filter(|_| plan.reason == Reason::BestPointRestart) {
-            instance.to_mut().start = best.point.x[..].into();
-        }
-        if let Some(x) = ledger.clues.last_point.as_ref().filter(|_| plan.reason == Reason::OwnUnits) {
-            instance.to_mut().start = x.clone();
+        let start = match plan.reason {
+            Reason::BestPointRestart => ledger.best().map(|best| &best.point.x),
+            Reason::OwnUnits => ledger.clues.last_point.as_ref(),
+            _ => None,
+        };
+        if let Some(x) = start {
+            instance.to_mut().start = substitution.map_or_else(|| x.clone(), |small| small.reduce(x));
         }
         instances.push(instance);
     }
-    nonlinear::solve(device, program, &instances.iter().map(Cow::as_ref).collect::<Vec<_>>(), settings, monitor)
+    let test = substitution.map(|small| move |point: &Point| small.restore(point).1);
+    let test = test.as_ref().map(|test| test as &Test);
+    let tasks: Vec<_> = instances.iter().map(|instance| nonlinear::Task { instance, test }).collect();
+    nonlinear::solve(device, substitution.map_or(program, |small| &small.program), &tasks, settings, monitor)
 }

@@ -23,9 +23,11 @@ pub(super) fn verify(ledger: &Ledger, mut finding: Finding, settings: &Settings)
     if holds { finding } else { Finding { outcome: Outcome::Refuted, ray: None, doubt: None, ..finding } }
 }
 
-/// It also assesses the finding's point anew, and normalizes its ray.
+/// It also assesses a point that came with a ray, and normalizes the ray. The method has assessed the others.
 fn holds_for_convex(job: &ConvexJob, finding: &mut Finding, settings: &Settings) -> bool {
-    finding.candidate.iter_mut().for_each(|candidate| candidate.assessment = job.assess(&candidate.point));
+    if let (Some(candidate), Some(_)) = (&mut finding.candidate, &finding.ray) {
+        candidate.assessment = job.assess(&candidate.point);
+    }
     let (program, assessment) = (&job.program, finding.candidate.as_ref().map(|candidate| candidate.assessment));
     match (finding.outcome.status(), &mut finding.ray) {
         (Status::Optimal, _) => assessment.is_some_and(|assessment| settings.distance(&assessment) <= 1.0),

@@ -189,6 +189,7 @@ impl Settings {
             factor_precision: self.factor_precision,
             form: self.kkt,
             ordering: self.ordering,
+            threads: self.threads,
             acceptable: self.acceptable_tolerance,
             feasibility: self.feasibility_tolerance,
             hessian: self.hessian,

@@ -77,7 +77,7 @@ fn solve_each_kind(device: &mut dyn Device, settings: &Settings) -> [Outcome; 3]
     });
     let grid = matpower::parse(include_str!("../../examples/five_towns.m")).unwrap();
     let (program, _) = pivotless_problems::opf::build(&grid).unwrap();
-    let nonlinear = nonlinear::solve(device, &program, &[&program.instance], settings, monitor).unwrap();
+    let nonlinear = nonlinear::solve(device, &program, &[(&program.instance).into()], settings, monitor).unwrap();
     [linear, conic, nonlinear].map(|mut run| run.answers.remove(0).outcome)
 }
 

@@ -3,10 +3,10 @@
 //! `Q` is scaled to a unit diagonal. If it is then diagonally dominant, it is positive semidefinite by Gershgorin's
 //! theorem. Otherwise `Q + εI` is factored, and by Sylvester's law of inertia every pivot must be positive.
 
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
 use pivotless_backend_api::{Device, Refactor};
-use pivotless_model::QuadraticProgram;
+use pivotless_model::{QuadraticProgram, columns};
 use pivotless_sparse_ldl::{Lists, Options, Pattern, Symbolic};
 
 use crate::error::unless_stopped;
@@ -16,48 +16,40 @@ use crate::{Result, Settings};
 const SLACK: f64 = 1e-9;
 
 /// Whether the objective curves the way that the program's sense needs, in the variables that are not fixed.
-/// It frees whatever the device held.
+/// It may free whatever the device held.
 pub fn is_convex(device: &mut dyn Device, program: &QuadraticProgram, settings: &Settings) -> Result<bool> {
     if program.hessian.nnz() == 0 {
         return Ok(true);
     }
-    let is_unfixed = |index: u32| program.bounds.lower[index as usize] != program.bounds.upper[index as usize];
-    let entries: Vec<_> = program
-        .hessian
-        .iter()
-        .filter(|&(&value, (row, column))| value != 0.0 && is_unfixed(row) && is_unfixed(column))
-        .collect();
-    let entries = entries.iter().copied();
-    let mut diagonal = vec![0.0f64; program.cost.len()];
-    entries
-        .clone()
-        .filter(|(_, (row, column))| row == column)
-        .for_each(|(value, (row, _))| diagonal[row as usize] = program.sense.sign() * value);
-    if entries.clone().any(|(_, (row, column))| diagonal[row as usize].min(diagonal[column as usize]) <= 0.0) {
-        return Ok(false);
+    let (bounds, sign) = (&program.bounds, program.sense.sign());
+    let is_unfixed: Vec<bool> = bounds.iter().map(|(lower, upper)| lower != upper).collect();
+    let roots: Vec<f64> = program.hessian_diagonal().map(|value| (sign * value).sqrt()).collect();
+    let (mut scaled, mut sums) = (Lists::with_capacity(roots.len(), program.hessian.nnz()), vec![0.0; roots.len()]);
+    let mut is_indefinite = false;
+    for (column, entries) in columns(&program.hessian).enumerate() {
+        let entries = entries.filter(|&(row, value)| value != 0.0 && is_unfixed[row] && is_unfixed[column]);
+        let below = entries.filter_map(|(row, value)| {
+            // The root of a negative diagonal entry is a NaN.
+            is_indefinite |= !(roots[row] > 0.0 && roots[column] > 0.0);
+            let value = sign * value / roots[row] / roots[column];
+            (row != column).then(|| {
+                [column, row].into_iter().for_each(|end| sums[end] += value.abs());
+                (row as u32, value)
+            })
+        });
+        scaled.push([(column as u32, 1.0 + SLACK)].into_iter().chain(below));
     }
-    let scaled = entries.filter(|(_, (row, column))| row != column).map(|(value, (row, column))| {
-        (
-            column as usize,
-            (row, program.sense.sign() * value / diagonal[row as usize].sqrt() / diagonal[column as usize].sqrt()),
-        )
-    });
-    let mut sums = vec![0.0; diagonal.len()];
-    scaled
-        .clone()
-        .for_each(|(column, (row, value))| [column, row as usize].into_iter().for_each(|end| sums[end] += value.abs()));
-    if sums.iter().all(|&sum| sum <= 1.0 + SLACK) {
+    if is_indefinite || sums.iter().all(|&sum| sum <= 1.0 + SLACK) {
+        return Ok(!is_indefinite);
+    }
+    if settings.analyses.convex.lock().unwrap_or_else(PoisonError::into_inner).as_ref() == Some(&scaled) {
         return Ok(true);
     }
 
-    let columns = Lists::bucket(
-        diagonal.len(),
-        (0..diagonal.len()).map(|column| (column, (column as u32, 1.0 + SLACK))).chain(scaled),
-    );
-    let (rows, values): (Vec<u32>, Vec<f64>) = columns.items().iter().copied().unzip();
+    let (rows, values): (Vec<u32>, Vec<f64>) = scaled.items().iter().copied().unzip();
     let mut options = Options::default();
     options.method = crate::kkt::ordering_for(device.info(), pivotless_sparse_ldl::Method::Amd);
-    let pattern = Pattern::from_csc(columns.starts(), &rows)?;
+    let pattern = Pattern::from_csc(scaled.starts(), &rows)?;
     let analyze = || Ok(Arc::new(Symbolic::analyze(pattern.clone(), &options)?));
     let symbolic = settings.analyses.hessians.get_or_make((pattern.clone(), options.method), analyze)?;
     device.set_alarm(&settings.alarm);
@@ -67,5 +59,9 @@ pub fn is_convex(device: &mut dyn Device, program: &QuadraticProgram, settings: 
     let outcome = device.refactor(factor, Refactor::new(values, floor, counts));
     // After the alarm either method ends at once.
     let was_stopped = unless_stopped(outcome.map_err(Into::into))?.is_none();
-    Ok(was_stopped || device.download(counts)? == [diagonal.len() as f64, 0.0, 0.0])
+    let is_convex = !was_stopped && device.download(counts)? == [roots.len() as f64, 0.0, 0.0];
+    if is_convex && settings.keeps_setup {
+        *settings.analyses.convex.lock().unwrap_or_else(PoisonError::into_inner) = Some(scaled);
+    }
+    Ok(was_stopped || is_convex)
 }

@@ -22,6 +22,7 @@ use pivotless_backend_api::{Builder, Device, Expr, Scalar};
 use super::cones::{Cones, Search};
 use super::workspace::Workspace;
 use crate::Result;
+use crate::batch::Each;
 use crate::bounds::halves;
 use crate::iterate::{Iterate, Lengths, SideStep};
 use crate::kkt::{Effort, Kkt};
@@ -74,7 +75,7 @@ enum Part {
 
 impl Embedding {
     /// Leaves the step in `work.step`, with its length. Returns each member's error in solving for it.
-    pub fn find_step(&self, device: &mut dyn Device, work: &Workspace, kkt: &mut Kkt) -> Result<Vec<f64>> {
+    pub fn find_step(&self, device: &mut dyn Device, work: &Workspace, kkt: &mut Kkt) -> Result<Each<f64>> {
         device.copy(work.system.parts(work.residual)[2], work.system.parts(work.rhs)[2])?;
         let radial_errors = self.solve(device, work, kkt, Part::Radial)?;
 
@@ -122,7 +123,7 @@ impl Embedding {
     }
 
     /// Solves for a part's `D`, and leaves its `G`.
-    fn solve(&self, device: &mut dyn Device, work: &Workspace, kkt: &mut Kkt, part: Part) -> Result<Vec<f64>> {
+    fn solve(&self, device: &mut dyn Device, work: &Workspace, kkt: &mut Kkt, part: Part) -> Result<Each<f64>> {
         let (point, affine) = (&work.point, &work.trial);
         let (step, effort) = match part {
             Part::Radial => (&self.radial, EFFORT),
@@ -217,7 +218,7 @@ impl Embedding {
     /// Moves the point, divides it by `τ`, and returns the lengths.
     ///
     /// A cone's `v − l` and a row's `y` are kept equal to the cone's `t` and `z`, so that they lie in their cones.
-    pub fn advance(&self, device: &mut dyn Device, work: &Workspace) -> Result<Vec<Lengths>> {
+    pub fn advance(&self, device: &mut dyn Device, work: &Workspace) -> Result<Each<Lengths>> {
         let (scalars, point, step) = (self.scalars, &work.point, &work.step);
         device.map(point.v.len, |k| {
             let [t, _] = [0, 1].map(|side| {

@@ -12,6 +12,7 @@ use pivotless_model::Residuals;
 
 use super::scaling::Scaling;
 use super::workspace::Workspace;
+use crate::batch::Each;
 use crate::bounds::halves;
 use crate::record::Estimate;
 use crate::scalars::scalars;
@@ -70,8 +71,8 @@ impl Workspace {
     }
 
     /// Computes the residuals, and reads their norms for each member.
-    pub fn measure(&self, device: &mut dyn Device) -> Result<Vec<Measures>> {
-        self.update_measures(device)?;
+    pub fn measure(&self, device: &mut dyn Device) -> Result<Each<Measures>> {
+        device.repeat(&[], |device| self.update_measures(device))?;
         self.measures.read(device)
     }
 

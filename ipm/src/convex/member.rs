@@ -196,7 +196,7 @@ impl<'a> Member<'a> {
     fn diverges(&self, measures: &Measures) -> bool {
         let columns = self.scaling.units.len() as f64;
         self.record.iterations > 0
-            && (measures.ray_bound > PROMISING_RAY * measures.ray_residual * measures.values / columns
+            && (measures.ray_bound > (PROMISING_RAY / columns).max(2.0) * measures.ray_residual * measures.values
                 || -measures.objective > DIVERGED * (1.0 + measures.duals / columns)
                 || (self.lowered.program.is_conic() && measures.complementarity > DIVERGED * columns))
     }

@@ -3,12 +3,13 @@
 use pivotless_backend_api::Device;
 
 use super::member::{Inspection, Member, Stage};
+use super::resident::{Purpose, Resident};
 use super::workspace::Workspace;
 use super::{Start, Task};
-use crate::batch::{Batch, active, active_with};
+use crate::batch::{Batch, Each, active, active_with};
 use crate::iterate::Lengths;
 use crate::kkt::{Kkt, Shifts};
-use crate::{Monitor, Result, Run, Settings};
+use crate::{Monitor, Outcome, Result, Run, Settings};
 
 // All of these are measured.
 const MAX_CORRECTORS: usize = 5;
@@ -25,6 +26,8 @@ pub(super) struct Method<'a> {
     members: Vec<Member<'a>>,
     /// The most centrality correctors in one iteration.
     correctors: usize,
+    /// `None` if the set-up is not to be kept.
+    purpose: Option<Purpose>,
 }
 
 impl<'a> Batch for Method<'a> {
@@ -37,15 +40,26 @@ impl<'a> Batch for Method<'a> {
 
 impl<'a> Method<'a> {
     pub fn new(device: &mut dyn Device, tasks: &[Task<'a>], settings: &'a Settings) -> Result<Self> {
-        device.reset(tasks.len())?;
         let members: Vec<_> =
             tasks.iter().enumerate().map(|(place, &task)| Member::new(place, task, settings)).collect();
-        let (work, structure) = Workspace::new(device, &members)?;
-        let system = work.embedding.as_ref().map_or(work.system, |embedding| embedding.cones.basis.system);
-        let kkt = Kkt::new(device, structure, system, Vec::new(), settings)?;
+        let (work, kkt, purpose) = match Resident::take(device, tasks, settings) {
+            Some(Resident { work, mut kkt, purpose }) => {
+                device.set_active(&[true])?;
+                work.reload(device, &members)?;
+                kkt.restart(device, settings);
+                (work, kkt, Some(purpose))
+            }
+            None => {
+                device.reset(tasks.len())?;
+                let (work, structure) = Workspace::new(device, &members)?;
+                let system = work.embedding.as_ref().map_or(work.system, |embedding| embedding.cones.basis.system);
+                let kkt = Kkt::new(device, structure, system, Vec::new(), settings)?;
+                (work, kkt, Purpose::of(tasks, settings))
+            }
+        };
         // Points are fetched and tested on the host.
         super::require_room(tasks[0].program)?;
-        Ok(Self { correctors: correctors(&kkt, &work), work, kkt, members })
+        Ok(Self { correctors: correctors(&kkt, &work), work, kkt, members, purpose })
     }
 
     pub fn run(&mut self, device: &mut dyn Device, monitor: &mut Monitor) -> Result<()> {
@@ -63,11 +77,17 @@ impl<'a> Method<'a> {
         }
     }
 
-    pub fn finish(self) -> Run {
-        Run { answers: self.members.into_iter().map(Member::finish).collect(), statistics: self.kkt.statistics() }
+    pub fn finish(self, device: &mut dyn Device) -> Run {
+        let Self { work, kkt, members, purpose, .. } = self;
+        let run = Run { answers: members.into_iter().map(Member::finish).collect(), statistics: kkt.statistics() };
+        // Another end may have left numbers that are not finite.
+        if let Some(purpose) = purpose.filter(|_| run.answers[0].outcome == Outcome::Optimal) {
+            Resident { work, kkt, purpose }.leave(device);
+        }
+        run
     }
 
-    fn shifts(&self, device: &dyn Device) -> Vec<Shifts> {
+    fn shifts(&self, device: &dyn Device) -> Each<Shifts> {
         self.members.iter().map(|member| member.shifts(device.info().precision)).collect()
     }
 
@@ -113,7 +133,7 @@ impl<'a> Method<'a> {
     fn predict_and_correct(&mut self, device: &mut dyn Device) -> Result<()> {
         let precision = device.info().precision;
         self.work.controls.write(device, self.members.iter().map(|member| member.controls(precision)))?;
-        self.work.linearize(device)?;
+        device.repeat(&[], |device| self.work.linearize(device))?;
         self.members.iter_mut().for_each(Member::begin_step);
         self.while_any(
             device,
@@ -212,5 +232,5 @@ fn correctors(kkt: &Kkt, work: &Workspace) -> usize {
     let unknowns = work.system.size() + work.system.jacobian_values.len / ENTRIES_PER_UNKNOWN;
     let factor = cost.flops / FLOP_RATE + cost.nonzeros as f64 * FACTOR_ENTRY_SECONDS;
     let solve = cost.nonzeros as f64 * SOLVE_ENTRY_SECONDS + unknowns as f64 * UNKNOWN_SECONDS;
-    (1 + (1.0 + factor / solve).log2() as usize).min(MAX_CORRECTORS)
+    ((1.0 + (1.0 + factor / solve).log2()) as usize).min(MAX_CORRECTORS)
 }

@@ -23,6 +23,7 @@ mod measure;
 mod member;
 mod method;
 mod polish;
+mod resident;
 mod scaling;
 mod stalls;
 mod start;
@@ -31,16 +32,13 @@ mod warm;
 mod workspace;
 
 use pivotless_backend_api::{Device, DeviceInfo, require_host_memory};
-use pivotless_model::{Assessment, Point, QuadraticProgram, Units};
+use pivotless_model::{Point, QuadraticProgram, Units};
 
 use crate::error::unless_stopped;
-use crate::{Error, Monitor, Result, Run, Settings, Statistics};
+use crate::{Error, Monitor, Result, Run, Settings, Statistics, Test};
 pub use convexity::is_convex;
 use member::Member;
 use method::Method;
-
-/// Judges a point by the user's program, which a reduced one may stand for.
-pub type Test<'a> = dyn Fn(&Point) -> Assessment + 'a;
 
 /// One member of a batch.
 #[derive(Clone, Copy)]
@@ -85,7 +83,8 @@ pub fn analyze(device: &DeviceInfo, program: &QuadraticProgram, settings: &Setti
     crate::kkt::analyze(device, &structure, settings).map(|(_, statistics)| statistics)
 }
 
-/// Runs the method once on valid programs whose matrices have one pattern. It frees whatever the device held.
+/// Runs the method once on valid programs whose matrices have one pattern. It frees whatever the device held,
+/// unless that is the set-up of an earlier run which it can use.
 pub fn solve(device: &mut dyn Device, tasks: &[Task], settings: &Settings, monitor: &mut Monitor) -> Result<Run> {
     let Some(first) = tasks.first() else { return Ok(Run::default()) };
     if !tasks[1..].iter().all(|task| task.program.has_pattern_of(first.program)) {
@@ -97,5 +96,5 @@ pub fn solve(device: &mut dyn Device, tasks: &[Task], settings: &Settings, monit
         return Ok(Run { answers: answers.collect(), statistics: Statistics::default() });
     };
     unless_stopped(method.run(device, monitor))?;
-    Ok(method.finish())
+    Ok(method.finish(device))
 }

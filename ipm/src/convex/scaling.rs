@@ -9,7 +9,7 @@
 //! `d` is the program's own [`Units`] times the usual size of its values, and `σ` brings the usual cost to 1.
 
 use pivotless_model::equilibrate::power_of_two;
-use pivotless_model::{Point, QuadraticProgram, Units, geometric_mean};
+use pivotless_model::{Point, QuadraticProgram, Units, columns, geometric_mean};
 
 pub(super) struct Scaling {
     /// For each variable and slack, the user's value that a scaled 1 stands for.
@@ -23,7 +23,8 @@ impl Scaling {
         let size = power_of_two(units.typical);
         let units: Vec<f64> = units.columns.iter().map(|unit| unit * size).collect();
         let costs = program.cost.iter().zip(&units).map(|(cost, unit)| cost * unit);
-        let hessian = program.hessian.iter().map(|(value, (i, j))| value * units[i as usize] * units[j as usize]);
+        let curvature = columns(&program.hessian).zip(&units);
+        let hessian = curvature.flat_map(|(entries, unit)| entries.map(|(row, value)| value * units[row] * *unit));
         let objective = program.sense.sign() / power_of_two(geometric_mean(costs.chain(hessian)).unwrap_or(1.0));
         Self { units, objective }
     }

@@ -85,7 +85,7 @@ impl Workspace {
     /// Shifts all slacks by one amount and all multipliers by another, so that their products are balanced.
     fn enter_interior(&self, device: &mut dyn Device) -> Result<()> {
         let (point, columns) = (&self.point, self.point.v.len);
-        let Sums { t_deficit, z_deficit, size, products, t_sum, z_sum, near_count } = Sums::new_on(device)?;
+        let Sums { t_deficit, z_deficit, size, products, t_sum, z_sum, near_count } = self.sums;
         device.map(columns, |k| {
             let (v, present) = (k.load(point.v), k.loads(halves(self.bounds.present)));
             let reduced_cost =

@@ -14,6 +14,7 @@ use pivotless_backend_api::{Builder, Device, Expr, Scalar, Vector};
 use super::embedding::Embedding;
 use super::workspace::Workspace;
 use crate::Result;
+use crate::batch::Each;
 use crate::bounds::halves;
 use crate::iterate::{Iterate, Lengths, SideStep, step_to_boundary};
 use crate::kkt::{Effort, Kkt};
@@ -112,14 +113,24 @@ impl Workspace {
     /// Leaves the predictor, which is also called the affine step, in `trial`.
     pub fn predict(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<()> {
         let point = &self.point;
-        device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
-        self.set_rhs(device, &self.trial, |k, side| -k.load(halves(point.t)[side]) * k.load(halves(point.z)[side]))?;
+        device.repeat(&[self.trial.all], |device| {
+            device.copy(self.system.parts(self.residual)[2], self.system.parts(self.rhs)[2])?;
+            self.set_rhs(device, &self.trial, |k, side| -k.load(halves(point.t)[side]) * k.load(halves(point.z)[side]))
+        })?;
         kkt.solve(device, self.request(&self.trial, PREDICTOR_EFFORT))?;
-        self.complete(device, &self.trial, self.scalars.trial_longest, None)
+        device.repeat(&[self.trial.all], |device| self.complete(device, &self.trial, self.scalars.trial_longest, None))
     }
 
     /// Leaves Mehrotra's step in `step`. Returns each member's error in solving for it.
-    pub fn correct(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Vec<f64>> {
+    pub fn correct(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Each<f64>> {
+        device.repeat(&[self.step.all], |device| self.aim_at_centre(device))?;
+        let errors = kkt.solve(device, self.request(&self.step, CORRECTOR_EFFORT))?;
+        device.repeat(&[self.step.all], |device| self.complete(device, &self.step, self.scalars.longest, None))?;
+        Ok(errors)
+    }
+
+    /// Sets the right-hand side of Mehrotra's step.
+    fn aim_at_centre(&self, device: &mut dyn Device) -> Result<()> {
         let (point, affine, scalars) = (&self.point, &self.trial, self.scalars);
         self.sum_products(device, affine, scalars.trial_longest)?;
         device.map(1, |k| {
@@ -131,9 +142,7 @@ impl Workspace {
             let [t, z, dt, dz, present] =
                 k.loads([point.t, point.z, affine.t, affine.z, self.bounds.present].map(|v| halves(v)[side]));
             present * k.scalar(scalars.target) - t * z - dt * dz
-        })?;
-        let errors = kkt.solve(device, self.request(&self.step, CORRECTOR_EFFORT))?;
-        self.complete(device, &self.step, scalars.longest, None).map(|()| errors)
+        })
     }
 
     /// Clears the rows' right-hand side, since the step so far already removes their residual.
@@ -142,9 +151,17 @@ impl Workspace {
     }
 
     /// Leaves `step` plus one of Gondzio's correctors in `trial`. Returns each member's error in solving for it.
-    pub fn correct_centrality(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Vec<f64>> {
+    pub fn correct_centrality(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Each<f64>> {
+        let (step, longest) = (&self.step, self.scalars.trial_longest);
+        device.repeat(&[step.all], |device| self.aim_further(device))?;
+        let errors = kkt.solve(device, self.request(&self.trial, CENTRALITY_EFFORT))?;
+        device.repeat(&[step.all], |device| self.complete(device, &self.trial, longest, Some(step))).map(|()| errors)
+    }
+
+    /// Sets the right-hand side of Gondzio's corrector.
+    fn aim_further(&self, device: &mut dyn Device) -> Result<()> {
         let (point, step, scalars) = (&self.point, &self.step, self.scalars);
-        device.map(point.v.len, |k| {
+        Ok(device.map(point.v.len, |k| {
             let [primal, dual] =
                 self.tied(k, scalars.longest).map(|alpha| (AIMED_GROWTH * alpha + AIMED_GAIN).min(1.0));
             let (low, high) = (k.scalar(scalars.target) / CENTRALITY, k.scalar(scalars.target) * CENTRALITY);
@@ -157,14 +174,17 @@ impl Workspace {
                 dz0
             });
             k.store(self.rhs.slice(0..point.v.len), dz0[0] - dz0[1]);
-        })?;
-        let errors = kkt.solve(device, self.request(&self.trial, CENTRALITY_EFFORT))?;
-        self.complete(device, &self.trial, scalars.trial_longest, Some(step)).map(|()| errors)
+        })?)
     }
 
-    /// Moves the point, and returns the lengths. As in Mehrotra's rule, the entry that blocks the step stops where its
-    /// product is a share of the mean.
-    pub fn advance(&self, device: &mut dyn Device) -> Result<Vec<Lengths>> {
+    /// Moves the point, and returns the lengths.
+    pub fn advance(&self, device: &mut dyn Device) -> Result<Each<Lengths>> {
+        device.repeat(&[self.step.all], |device| self.take_step(device))?;
+        Ok(self.scalars.taken.read(device)?)
+    }
+
+    /// As in Mehrotra's rule, the entry that blocks the step stops where its product is a share of the mean.
+    fn take_step(&self, device: &mut dyn Device) -> Result<()> {
         let (point, step, StepScalars { longest, interior, taken, products, .. }) =
             (&self.point, &self.step, self.scalars);
         self.sum_products(device, step, longest)?;
@@ -183,8 +203,7 @@ impl Workspace {
             k.store(taken.primal.vector(), primal);
             k.store(taken.dual.vector(), dual);
         })?;
-        point.advance(device, step, taken)?;
-        Ok(taken.read(device)?)
+        Ok(point.advance(device, step, taken)?)
     }
 
     /// A Hessian ties the dual residual to the primal step, so both then have one length, unless that would be short.

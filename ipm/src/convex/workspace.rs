@@ -1,13 +1,14 @@
 //! The scaled problem and the method's vectors on the device.
 
 use pivotless_backend_api::{Builder, Device, Expr, Result, Scalar, Vector};
-use pivotless_model::{Point, QuadraticProgram};
+use pivotless_model::{Point, QuadraticProgram, columns};
 
 use super::cones::{Cones, Layout};
 use super::embedding::{self, Embedding};
 use super::measure::Measures;
 use super::member::Member;
 use super::scaling::Scaling;
+use super::start::Sums;
 use super::step::StepScalars;
 use crate::bounds::{Bounds, halves};
 use crate::iterate::Iterate;
@@ -55,6 +56,9 @@ pub(super) struct Workspace {
     pub measures: Measures<Scalar>,
     pub controls: Controls<Scalar>,
     pub scalars: StepScalars,
+    pub sums: Sums<Scalar>,
+    /// The place of each entry of the matrix, which is stored by columns, among the Jacobian's values.
+    places: Vec<u32>,
     /// Only a conic program has one.
     pub embedding: Option<Embedding>,
 }
@@ -101,9 +105,11 @@ impl Workspace {
             measures: Measures::new_on(device)?,
             controls: Controls::new_on(device)?,
             scalars: StepScalars::new_on(device)?,
+            sums: Sums::new_on(device)?,
+            places: structure.columns.items().iter().map(|link| link.entry).collect(),
             embedding: None,
         };
-        workspace.load(device, &structure, members)?;
+        workspace.load(device, members)?;
         if !program.is_conic() {
             return Ok((workspace, structure));
         }
@@ -118,22 +124,34 @@ impl Workspace {
         self.embedding.as_ref().map_or(value, |embedding| embedding.cones.is_member(k).select(0.0, value))
     }
 
-    fn load(&self, device: &mut dyn Device, structure: &Structure, members: &[Member]) -> Result<()> {
+    /// Takes the numbers of another program of the same pattern, which is alone and has no cones.
+    pub fn reload(&self, device: &mut dyn Device, members: &[Member]) -> Result<()> {
+        let sides = self.bounds.reload(device, members[0].scaling.sides(&members[0].lowered.program))?;
+        device.upload(self.sides.vector(), &[sides.max(1) as f64])?;
+        // A start that is optimal is followed by a look at the step before it.
+        device.map(self.step.all.len, |k| k.store(self.step.all, 0.0))?;
+        self.load(device, members)
+    }
+
+    fn load(&self, device: &mut dyn Device, members: &[Member]) -> Result<()> {
         let (mut jacobian, mut hessian, mut cost, mut all_units) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         // On the device, units serve only to estimate the final test.
-        let (n, large) = (structure.n(), device.info().precision.large());
+        let (n, large) = (self.system.n, device.info().precision.large());
         for member in members {
             let (program, Scaling { units, objective }) = (&*member.lowered.program, &member.scaling);
-            let first = jacobian.len();
+            let (first, mut places) = (jacobian.len(), self.places.iter());
             jacobian.resize(first + program.matrix.nnz(), 0.0);
-            for ((column, link), value) in structure.columns.pairs().zip(program.matrix.data()) {
-                jacobian[first + link.entry as usize] = value * units[column] / units[n + link.other as usize];
+            hessian.reserve(program.hessian.nnz());
+            for (unit, (entries, curvature)) in
+                units.iter().zip(columns(&program.matrix).zip(columns(&program.hessian)))
+            {
+                for ((row, value), &place) in entries.zip(&mut places) {
+                    jacobian[first + place as usize] = value * unit / units[n + row];
+                }
+                hessian.extend(curvature.map(|(row, value)| value * objective * units[row] * unit));
             }
-            hessian.extend(
-                program.hessian.iter().map(|(value, (i, j))| value * objective * units[i as usize] * units[j as usize]),
-            );
             cost.extend(program.cost.iter().zip(units).map(|(cost, unit)| cost * objective * unit));
-            cost.resize(cost.len() + structure.m(), 0.0);
+            cost.resize(cost.len() + self.system.m, 0.0);
             all_units.extend(units.iter().map(|unit| unit.clamp(1.0 / large, large)));
         }
         device.upload(self.system.jacobian_values, &jacobian)?;

@@ -68,7 +68,8 @@ impl<'a> Reduced<'a> {
     }
 
     pub fn pattern(&self) -> Result<Pattern, Error> {
-        let (mut columns, mut rows, mut seen) = (Lists::default(), Vec::new(), vec![NONE; self.kept.len()]);
+        let (mut columns, mut rows) = (Lists::with_capacity(self.kept.len(), self.structure.size()), Vec::new());
+        let mut seen = vec![NONE; self.kept.len()];
         for &unknown in &self.kept {
             let mut add = |row: usize| {
                 if std::mem::replace(&mut seen[row], unknown) != unknown {
@@ -87,6 +88,7 @@ impl<'a> Reduced<'a> {
         let mut plain = vec![self.pool.zero as u32; pattern.entries()];
         let (mut left, mut right) = (vec![0; products], vec![0; products]);
         let (mut starts, mut slot, mut next) = (vec![0], vec![0; self.kept.len()], Vec::new());
+        starts.reserve_exact(if products > 0 { pattern.entries() } else { 0 });
         for (column, &unknown) in self.kept.iter().enumerate() {
             let (rows, first) = (&pattern.columns()[column], pattern.columns().range(column).start);
             (0u32..).zip(rows).for_each(|(index, &row)| slot[row as usize] = index);
@@ -133,6 +135,7 @@ impl<'a> Reduced<'a> {
     }
 
     /// Visits the products that elimination adds to a column: their reduced row, and their two Jacobian entries.
+    #[inline]
     fn products(&self, unknown: usize, mut visit: impl FnMut(usize, u32, u32)) {
         let Structure { rows, columns, .. } = self.structure;
         let first_row = self.structure.n() + self.structure.m();
@@ -141,10 +144,10 @@ impl<'a> Reduced<'a> {
             _ if unknown >= first_row => (rows, first_row, columns, 0),
             _ => return,
         };
-        let index = unknown - own_first;
+        let (index, position) = (unknown - own_first, &self.position[own_first..]);
         for link in own[index].iter().filter(|link| self.eliminated[across_first + link.other as usize]) {
             for far in across[link.other as usize].iter().rev().take_while(|far| far.other as usize >= index) {
-                visit(self.position[own_first + far.other as usize] as usize, link.entry, far.entry);
+                visit(position[far.other as usize] as usize, link.entry, far.entry);
             }
         }
     }

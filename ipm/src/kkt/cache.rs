@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use pivotless_sparse_ldl::{Method, Pattern, Symbolic};
+use pivotless_sparse_ldl::{Lists, Method, Pattern, Symbolic};
 
 use super::choice::Analysis;
 use crate::{Form, Result};
@@ -13,6 +13,8 @@ pub struct Analyses {
     pub(super) kkt: Recent<Key, Arc<Analysis>>,
     /// Those of the test for convexity.
     pub(crate) hessians: Recent<(Pattern, Method), Arc<Symbolic>>,
+    /// The last scaled Hessian that was factored and passed it.
+    pub(crate) convex: Mutex<Option<Lists<(u32, f64)>>>,
 }
 
 impl Analyses {

@@ -1,5 +1,5 @@
-//! An ordering that the alarm can cancel. AMD and METIS cannot be stopped, so they run on a thread of their own, which
-//! is left to finish if the alarm rings first.
+//! An ordering that the alarm can cancel. METIS cannot be stopped, so it runs on a thread of its own, which is left
+//! to finish if the alarm rings first.
 
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
@@ -16,15 +16,21 @@ const POLL: Duration = Duration::from_millis(20);
 /// METIS recurses.
 const STACK: usize = 8 << 20;
 
+/// Fails if the alarm rings, or if the host has no room to order so many entries.
+pub(super) fn may_begin(entries: usize, alarm: &Alarm) -> Result<()> {
+    if alarm.rings() {
+        return Err(Error::Stopped.into());
+    }
+    Ok(require_host_memory(entries, BYTES_PER_ENTRY)?)
+}
+
 pub(super) fn order<T: Send + 'static>(
     entries: usize,
     alarm: &Alarm,
     work: impl FnOnce() -> std::result::Result<T, pivotless_sparse_ldl::Error> + Send + 'static,
 ) -> Result<T> {
     let failed = |cause: String| crate::Error::from(pivotless_sparse_ldl::Error::Ordering(cause));
-    if alarm.rings() {
-        return Err(Error::Stopped.into());
-    }
+    may_begin(0, alarm)?;
     // A new thread takes address space too, so this is asked on it.
     let work = move || {
         require_host_memory(entries, BYTES_PER_ENTRY)?;

@@ -20,6 +20,7 @@ use super::choice::Analysis;
 use super::form::Form;
 use super::low_rank::Correction;
 use super::{Structure, System};
+use crate::batch::Each;
 use crate::matrix::owners;
 use crate::scalars::scalars;
 
@@ -176,11 +177,13 @@ impl Condensed {
         device: &mut dyn Device,
         shifts: impl Iterator<Item = Shifts>,
         precision: FactorPrecision,
-    ) -> Result<Vec<Pivots>> {
+    ) -> Result<Each<Pivots>> {
         self.shifts.write(device, shifts)?;
-        self.scale_columns(device)?;
-        self.scale_rows(device)?;
-        self.assemble(device)?;
+        device.repeat(&[self.values], |device| {
+            self.scale_columns(device)?;
+            self.scale_rows(device)?;
+            self.assemble(device)
+        })?;
         device.refactor(
             self.factor,
             Refactor { values: self.values, floor: self.shifts.floor, counts: self.counts.vector(), precision },
@@ -299,7 +302,7 @@ impl Condensed {
 
     /// `output = K⁻¹ × input`, as nearly as the factorization knows `K`.
     pub fn solve(&self, device: &mut dyn Device, input: Vector, output: Vector) -> Result<()> {
-        self.solve_sparse(device, input, output)?;
+        device.repeat(&[self.values, input, output], |device| self.solve_sparse(device, input, output))?;
         self.correction.iter().try_for_each(|correction| correction.apply(device, input, output))
     }
 

@@ -2,7 +2,7 @@
 //!
 //! A method states its [`System`] `K d = b`, with its own regularization. The factorization is only a preconditioner:
 //!
-//! 1. `choice` picks the unknowns to eliminate (a `form`), and orders what is left.
+//! 1. `choice` picks the unknowns to eliminate (a `form`), in a `contest` that orders what is left.
 //! 2. `condensed` scales that matrix, shifts its diagonal, and factors it with static pivots, which gives `M ≈ K`.
 //! 3. `refine` iterates with `M` on `K` itself, until each equation is as exact as the method asked.
 //!
@@ -13,6 +13,7 @@ mod cache;
 mod cancel;
 mod choice;
 mod condensed;
+mod contest;
 mod form;
 mod low_rank;
 mod pairs;
@@ -29,7 +30,7 @@ use std::time::Instant;
 use pivotless_backend_api::{self as api, Device, DeviceInfo, Vector, require_host_memory};
 use pivotless_sparse_ldl::{Method, Target};
 
-use crate::batch::{Batch, active, active_with};
+use crate::batch::{Batch, Each, active, active_with};
 use crate::{FactorReport, Result, Settings, Statistics};
 pub use cache::Analyses;
 use choice::Analysis;
@@ -121,7 +122,6 @@ impl Kkt {
         settings: &Settings,
     ) -> Result<Self> {
         let start = Instant::now();
-        device.set_alarm(&settings.alarm);
         let (analysis, mut statistics) = analyze(device.info(), &structure, settings)?;
         log::info!(target: crate::PHASE, "setting up the factorization");
         require_host_memory(structure.size() + analysis.elimination.products(&structure) / 4, PLANNING_BYTES)?;
@@ -130,23 +130,26 @@ impl Kkt {
         statistics.factor = statistics.factor.map(|factor| FactorReport { stats, ..factor });
         statistics.analyze_seconds = start.elapsed().as_secs_f64();
         spare.extend(condensed.spare());
-        let (budget, pivots) =
-            (settings.factor_precision.budget(&stats), Pivots { excess_negative: None, replaced: 0 });
+        let refiner = Refiner::new(device, system, Spare(spare))?;
+        let mut kkt = Self { condensed, refiner, members: Vec::new(), epsilon: stats.epsilon, budget: 0, statistics };
+        kkt.restart(device, settings);
+        Ok(Self { statistics, ..kkt })
+    }
+
+    /// Makes it as good as new, for another run on the same structure.
+    pub fn restart(&mut self, device: &mut dyn Device, settings: &Settings) {
+        device.set_alarm(&settings.alarm);
+        let budget = self.statistics.factor.and_then(|factor| settings.factor_precision.budget(&factor.stats));
         let member = Member {
             is_single: false,
             may_be_single: budget.is_some(),
             shifts: Shifts::default(),
-            pivots,
+            pivots: Pivots { excess_negative: None, replaced: 0 },
             earlier_steps: 0,
         };
-        Ok(Self {
-            condensed,
-            refiner: Refiner::new(device, system, Spare(spare))?,
-            members: vec![member; device.members()],
-            epsilon: stats.epsilon,
-            budget: budget.unwrap_or(0),
-            statistics,
-        })
+        (self.members, self.budget) = (vec![member; device.members()], budget.unwrap_or(0));
+        self.statistics = Statistics { factor: self.statistics.factor, ..Statistics::default() };
+        self.refiner.restart();
     }
 
     /// Makes all of a member's later factorizations full ones.
@@ -155,7 +158,7 @@ impl Kkt {
     }
 
     /// Factors the system as it now is. There are shifts, and there will be pivots, for each member.
-    pub fn refactor(&mut self, device: &mut dyn Device, shifts: &[Shifts]) -> Result<Vec<Pivots>> {
+    pub fn refactor(&mut self, device: &mut dyn Device, shifts: &[Shifts]) -> Result<Each<Pivots>> {
         for (member, (place, &shifts)) in active_with(device, &mut self.members, shifts.iter().enumerate()) {
             member.may_be_single &= self.refiner.steps(place) - member.earlier_steps <= self.budget;
             (member.shifts, member.earlier_steps) = (shifts, self.refiner.steps(place));
@@ -188,7 +191,7 @@ impl Kkt {
     }
 
     /// Returns the [errors](Solved::errors).
-    pub fn solve(&mut self, device: &mut dyn Device, request: Request) -> Result<Vec<f64>> {
+    pub fn solve(&mut self, device: &mut dyn Device, request: Request) -> Result<Each<f64>> {
         self.solve_before(device, request, None).map(|solved| solved.errors)
     }
 
@@ -203,7 +206,7 @@ impl Kkt {
             let sequel = sequel.filter(|_| device.info().target == Target::Gpu);
             return self.refine(device, request, sequel);
         }
-        let mut errors = vec![0.0; self.members.len()];
+        let mut errors = Each::from_elem(0.0, self.members.len());
         let mut refine = |this: &mut Self, device: &mut dyn Device, effort: Effort| {
             let found = this.refine(device, Request { effort, ..request }, None)?.errors;
             active_with(device, &mut errors, &found).for_each(|(error, found)| *error = *found);

@@ -23,8 +23,8 @@ use super::condensed::Condensed;
 use super::request::{Effort, Request, Sequel, Solved};
 use super::spare::Spare;
 use crate::Result;
-use crate::batch::{Batch, active, active_with};
-use crate::scalars::scalars;
+use crate::batch::{Batch, Each, active, active_with};
+use crate::scalars::{Numbers, fetch, scalars};
 
 // All of these are measured.
 /// Plain steps go on while each cuts the error to this share.
@@ -85,7 +85,7 @@ pub(super) struct Member {
     /// Whether plain steps, or GMRES's, still pay.
     is_gaining: bool,
     /// `rᵀr` after each of GMRES's steps.
-    history: Vec<f64>,
+    history: [f64; MAX_DIRECTIONS],
     /// Whether its last checked solve needed refinement, and whether it needed none with room to spare.
     was_refined: bool,
     is_trusted: bool,
@@ -154,6 +154,12 @@ impl Refiner {
         })
     }
 
+    /// Forgets all earlier solves.
+    pub fn restart(&mut self) {
+        self.members.fill(Member::default());
+        self.solves = 0;
+    }
+
     /// The steps of refinement that a member has taken so far.
     pub fn steps(&self, member: usize) -> usize {
         self.members[member].steps
@@ -188,7 +194,7 @@ impl Refiner {
         Ok(Solved { errors: self.errors(), ahead: None })
     }
 
-    fn errors(&self) -> Vec<f64> {
+    fn errors(&self) -> Each<f64> {
         self.members.iter().map(|member| member.error).collect()
     }
 
@@ -206,18 +212,20 @@ impl Refiner {
 
     /// `residual = b − K point`
     fn queue_residual(&self, device: &mut dyn Device, request: Request, point: Vector, residual: Vector) -> Result<()> {
-        let [rhs, weights, residuals] =
-            [request.rhs, request.weights, residual].map(|vector| self.system.parts(vector));
-        let largest = [self.largest.variables, self.largest.slacks, self.largest.rows];
-        Ok(self.system.multiply(device, [point, residual, self.scratch], |k, part, product| {
-            let difference = k.load(rhs[part]) - product;
-            k.store(residuals[part], difference);
-            k.max(largest[part], (difference * k.load(weights[part])).abs());
+        Ok(device.repeat(&[request.rhs, request.weights, point, residual], |device| {
+            let [rhs, weights, residuals] =
+                [request.rhs, request.weights, residual].map(|vector| self.system.parts(vector));
+            let largest = [self.largest.variables, self.largest.slacks, self.largest.rows];
+            self.system.multiply(device, [point, residual, self.scratch], |k, part, product| {
+                let difference = k.load(rhs[part]) - product;
+                k.store(residuals[part], difference);
+                k.max(largest[part], (difference * k.load(weights[part])).abs());
+            })
         })?)
     }
 
     /// The same. Returns each member's largest weighted entry of that.
-    fn measure(&self, device: &mut dyn Device, request: Request, point: Vector, residual: Vector) -> Result<Vec<f64>> {
+    fn measure(&self, device: &mut dyn Device, request: Request, point: Vector, residual: Vector) -> Result<Each<f64>> {
         self.queue_residual(device, request, point, residual)?;
         Ok(self.largest.read(device)?.into_iter().map(Largest::error).collect())
     }
@@ -229,18 +237,14 @@ impl Refiner {
     }
 
     /// Gives the sequel's results if no member needs refinement. The sequel may overwrite the residual.
-    fn check_ahead(
-        &mut self,
-        device: &mut dyn Device,
-        request: Request,
-        sequel: Sequel,
-    ) -> Result<Option<Vec<Vec<f64>>>> {
+    fn check_ahead(&mut self, device: &mut dyn Device, request: Request, sequel: Sequel) -> Result<Option<Numbers>> {
         self.queue_residual(device, request, request.solution, self.residual)?;
         (sequel.queue)(device)?;
-        let mut results = device.download_all(&[&[self.largest.vector()], sequel.results].concat())?;
-        let errors = Largest::parse(&results.remove(0)).into_iter().map(Largest::error);
+        let found = fetch(device, &[&[self.largest.vector()], sequel.results].concat())?;
+        let (errors, results) = found.split_at(self.largest.vector().len * self.members.len());
+        let errors = Largest::parse(errors).into_iter().map(Largest::error);
         active_with(device, &mut self.members, errors).for_each(|(member, error)| member.note_first(error));
-        Ok(active(device, &mut self.members).all(|member| !member.was_refined).then_some(results))
+        Ok(active(device, &mut self.members).all(|member| !member.was_refined).then(|| results.into()))
     }
 
     fn plain_step(&mut self, device: &mut dyn Device, factor: &Condensed, request: Request) -> Result<()> {
@@ -276,7 +280,7 @@ impl Refiner {
                 k.load(self.residual) * k.load(request.weights) / k.scalar(self.products.unit),
             );
         })?;
-        self.members.iter_mut().for_each(|member| (member.is_gaining, member.history) = (true, Vec::new()));
+        self.members.iter_mut().for_each(|member| member.is_gaining = true);
         for index in 0..request.effort.directions.min(MAX_DIRECTIONS) {
             self.for_those(
                 device,
@@ -307,7 +311,7 @@ impl Refiner {
         for (member, Norms { largest, squares }) in active_with(device, &mut self.members, norms) {
             let has_stalled = index >= patience && squares > 0.5f64.powi(2) * member.history[index - patience];
             member.is_gaining = largest * member.error > 1.0 && !has_stalled;
-            member.history.push(squares);
+            member.history[index] = squares;
             member.steps += 1;
         }
         Ok(())
@@ -369,7 +373,7 @@ mod tests {
     #[test]
     fn a_short_window_of_directions_still_converges() {
         const N: usize = 40;
-        let device: &mut dyn Device = &mut CpuDevice::new(Threads::new(Some(1.try_into().unwrap())).unwrap());
+        let device: &mut dyn Device = &mut CpuDevice::new(Threads::new(Some(1.try_into().unwrap())));
         device.reset(1).unwrap();
         let [jacobian, hessian] = [&[0][..], &[0; N + 1]].map(|starts| Compressed { starts, indices: &[] });
         let structure =

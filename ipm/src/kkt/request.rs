@@ -3,6 +3,8 @@
 use pivotless_backend_api::{Device, Vector};
 
 use crate::Result;
+use crate::batch::Each;
+use crate::scalars::{Numbers, fetch};
 
 /// How hard to try.
 #[derive(Clone, Copy)]
@@ -44,16 +46,16 @@ pub(crate) struct Sequel<'a> {
 }
 
 impl Sequel<'_> {
-    /// Gives its results. It runs now unless it ran `ahead`.
-    pub fn finish(self, device: &mut dyn Device, ahead: Option<Vec<Vec<f64>>>) -> Result<Vec<Vec<f64>>> {
-        ahead.map_or_else(|| (self.queue)(device).and_then(|()| Ok(device.download_all(self.results)?)), Ok)
+    /// Gives its results, one vector after the other. It runs now unless it ran `ahead`.
+    pub fn finish(self, device: &mut dyn Device, ahead: Option<Numbers>) -> Result<Numbers> {
+        ahead.map_or_else(|| (self.queue)(device).and_then(|()| Ok(fetch(device, self.results)?)), Ok)
     }
 }
 
 pub(crate) struct Solved {
     /// Each active member's largest weighted residual, which is at most 1 if the request was met, and 0 if it was rough
     /// and not checked.
-    pub errors: Vec<f64>,
+    pub errors: Each<f64>,
     /// The results of the sequel, if it ran ahead and still holds.
-    pub ahead: Option<Vec<Vec<f64>>>,
+    pub ahead: Option<Numbers>,
 }

@@ -20,6 +20,7 @@ use pivotless_backend_api::{Builder, Device, Scalar, Vector};
 use super::trial::Merit;
 use super::workspace::{Step, Workspace};
 use crate::Result;
+use crate::batch::Each;
 use crate::bounds::halves;
 use crate::iterate::{Lengths, SideStep, step_to_boundary};
 use crate::kkt::{Effort, Kkt, Request, Sequel, Shifts, Solved};
@@ -136,7 +137,7 @@ impl Workspace<'_> {
     }
 
     /// Solves for the affine step, into `other`. Returns each member's `Σ t z` after the longest such step.
-    pub fn affine_step(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Vec<f64>> {
+    pub fn affine_step(&self, device: &mut dyn Device, kkt: &mut Kkt) -> Result<Each<f64>> {
         let (point, columns) = (&self.point, self.point.v.len);
         device.map(columns, |k| {
             k.store(self.rhs.slice(0..columns), k.load(self.residual.slice(0..columns)) - point.net_multiplier(k));
@@ -145,7 +146,7 @@ impl Workspace<'_> {
         let sequel =
             Sequel { queue: &|device| self.sum_affine_products(device), results: &[self.scalars.result.vector()] };
         let solved = kkt.solve_before(device, self.request(self.other.newton, GUIDE_EFFORT), Some(sequel))?;
-        Ok(sequel.finish(device, solved.ahead)?.concat())
+        Ok(sequel.finish(device, solved.ahead)?[..].into())
     }
 
     fn sum_affine_products(&self, device: &mut dyn Device) -> Result<()> {
@@ -181,7 +182,7 @@ impl Workspace<'_> {
     }
 
     /// Tries the longest length of the barrier step.
-    pub fn try_barrier_step(&self, device: &mut dyn Device, solved: Solved) -> Result<Vec<FirstTrial>> {
+    pub fn try_barrier_step(&self, device: &mut dyn Device, solved: Solved) -> Result<Each<FirstTrial>> {
         self.first_trial(device, self.step, self.scalars.one, solved)
     }
 
@@ -212,13 +213,14 @@ impl Workspace<'_> {
         step: Step,
         longest: Scalar,
         solved: Solved,
-    ) -> Result<Vec<FirstTrial>> {
+    ) -> Result<Each<FirstTrial>> {
         let results = self.with_trial(step, longest, |sequel| sequel.finish(device, solved.ahead))?;
         let trial = |(mut direction, merit): (Direction, Merit)| {
             direction.slope += if self.restores.get() { direction.row_slope } else { 0.0 };
             FirstTrial { direction, merit }
         };
-        Ok(Direction::parse(&results[0]).into_iter().zip(Merit::parse(&results[1])).map(trial).collect())
+        let (directions, merits) = results.split_at(self.scalars.direction.vector().len * device.members());
+        Ok(Direction::parse(directions).into_iter().zip(Merit::parse(merits)).map(trial).collect())
     }
 
     /// Makes the step the first one to be corrected.
@@ -238,7 +240,7 @@ impl Workspace<'_> {
         kkt: &mut Kkt,
         lengths: &[f64],
         longest: &[f64],
-    ) -> Result<Vec<FirstTrial>> {
+    ) -> Result<Each<FirstTrial>> {
         let (rows, alpha, m) = (self.system.parts(self.rhs)[2], self.scalars.corrected, self.system.m);
         device.upload(alpha.vector(), lengths)?;
         device.upload(self.scalars.length.vector(), longest)?;

@@ -11,6 +11,7 @@ use pivotless_model::Residuals;
 
 use super::setup::Setup;
 use super::workspace::Workspace;
+use crate::batch::Each;
 use crate::bounds::halves;
 use crate::scalars::scalars;
 
@@ -53,7 +54,7 @@ impl Measures {
 
 impl Workspace<'_> {
     /// Computes the residuals, and reads their norms for each member.
-    pub fn measure(&self, device: &mut dyn Device) -> Result<Vec<Measures>> {
+    pub fn measure(&self, device: &mut dyn Device) -> Result<Each<Measures>> {
         let (system, point, out, controls) = (&self.system, &self.point, self.measures, self.controls);
         let ((x, s), (dual_residual, primal_residual)) = (point.v.split(system.n), self.residual.split(point.v.len));
         let (jty_x, jty_s) = self.jty.split(system.n);

@@ -10,7 +10,7 @@ use super::member::{Member, Stage};
 use super::setup::{Setup, Start};
 use super::units::Units;
 use super::workspace::Workspace;
-use crate::batch::{Batch, active, active_with};
+use crate::batch::{Batch, Each, active, active_with};
 use crate::bounds::Bounds;
 use crate::error::unless_stopped;
 use crate::iterate::Lengths;
@@ -91,7 +91,7 @@ impl<'a> Method<'a> {
         Ok(self.work.controls.write(device, self.members.iter().map(Member::controls))?)
     }
 
-    fn static_shifts(&self) -> Vec<Shifts> {
+    fn static_shifts(&self) -> Each<Shifts> {
         self.members.iter().map(|member| member.regularization.static_shifts(member.precision)).collect()
     }
 

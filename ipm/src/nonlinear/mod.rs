@@ -43,7 +43,7 @@ use pivotless_backend_api::{Device, DeviceInfo, require_host_memory};
 use pivotless_model::{Functions, Instance, NonlinearProgram, Order};
 
 use crate::error::unless_stopped;
-use crate::{Monitor, Result, Run, Settings, Statistics};
+use crate::{Monitor, Result, Run, Settings, Statistics, Test};
 pub use lbfgs::Hessian;
 use method::Method;
 use setup::Setup;
@@ -88,27 +88,42 @@ pub fn analyze(
     settings: &Settings,
 ) -> Result<Statistics> {
     let functions = functions_of(program, settings)?;
-    let mut start = Setup::new(&functions, instance, settings)?.1;
+    let mut start = Setup::new(&functions, instance.into(), settings)?.1;
     may_go_on(&functions, settings)?;
     let structure = start.structure(&functions);
     crate::kkt::analyze(device, &structure, settings).map(|(_, statistics)| statistics)
+}
+
+/// One member of a batch.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    /// Its numbers.
+    pub instance: &'a Instance,
+    /// What decides whether a point is optimal, if the program stands for another.
+    pub test: Option<&'a Test<'a>>,
+}
+
+impl<'a> From<&'a Instance> for Task<'a> {
+    fn from(instance: &'a Instance) -> Self {
+        Self { instance, test: None }
+    }
 }
 
 /// Runs the method once on instances of one program. It frees whatever the device held.
 pub fn solve(
     device: &mut dyn Device,
     program: &NonlinearProgram,
-    instances: &[&Instance],
+    tasks: &[Task],
     settings: &Settings,
     monitor: &mut Monitor,
 ) -> Result<Run> {
-    if instances.is_empty() {
+    if tasks.is_empty() {
         return Ok(Run::default());
     }
     let start = Instant::now();
     let mut functions = functions_of(program, settings)?.without_offset();
     let (setups, starts): (Vec<_>, Vec<_>) =
-        instances.iter().map(|instance| Setup::new(&functions, instance, settings)).collect::<Result<_>>()?;
+        tasks.iter().map(|&task| Setup::new(&functions, task, settings)).collect::<Result<_>>()?;
     let Some(mut method) = unless_stopped(Method::new(device, &mut functions, &setups, starts, settings, start))?
     else {
         may_go_on(&functions, settings)?;

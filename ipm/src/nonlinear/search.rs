@@ -15,7 +15,7 @@ use super::member::Member;
 use super::method::Method;
 use super::trial::Merit;
 use crate::Result;
-use crate::batch::{Batch, active, active_with};
+use crate::batch::{Batch, Each, active, active_with};
 use crate::iterate::Lengths;
 use crate::kkt::Solved;
 
@@ -131,7 +131,7 @@ impl Method<'_> {
     }
 
     fn try_lengths(&mut self, device: &mut dyn Device) -> Result<()> {
-        let lengths: Vec<f64> = self.members.iter().map(|member| member.search.length).collect();
+        let lengths: Each<f64> = self.members.iter().map(|member| member.search.length).collect();
         let merits = self.work.try_step(device, self.work.step, &lengths)?;
         active_with(device, &mut self.members, merits).for_each(|(member, trial)| member.judge_trial(trial));
         Ok(())
@@ -147,8 +147,8 @@ impl Method<'_> {
 
     fn try_correction(&mut self, device: &mut dyn Device) -> Result<()> {
         let last = |member: &Member| member.search.correction.unwrap_or_default();
-        let lengths: Vec<f64> = self.members.iter().map(|member| last(member).length).collect();
-        let longest: Vec<f64> = self.members.iter().map(|member| member.search.length).collect();
+        let lengths: Each<f64> = self.members.iter().map(|member| last(member).length).collect();
+        let longest: Each<f64> = self.members.iter().map(|member| member.search.length).collect();
         let trials = self.work.second_order_correction(device, &mut self.kkt, &lengths, &longest)?;
         for (member, FirstTrial { direction, merit: trial }) in active_with(device, &mut self.members, trials) {
             let length = member.search.length.min(direction.primal);

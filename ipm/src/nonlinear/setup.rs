@@ -7,10 +7,11 @@
 
 use pivotless_model::{Duals, Functions, Instance, Order, Point, Sides};
 
+use super::Task;
 use super::units::{fit_hidden_units, given_units, own_units};
 use crate::kkt::{Convexity, Structure};
 use crate::record::Record;
-use crate::{Answer, Candidate, Error, Result, Settings};
+use crate::{Answer, Candidate, Error, Result, Settings, Test};
 
 /// `g_max` and `κ₁` of W&B, and the least factor, as in Ipopt.
 const MAX_GRADIENT: f64 = 100.0;
@@ -37,6 +38,7 @@ pub(super) fn scattered(index: usize) -> f64 {
 
 pub(super) struct Setup<'a> {
     pub instance: &'a Instance,
+    pub test: Option<&'a Test<'a>>,
     /// The factor of each row, and then of the objective, which it also turns into one to minimize.
     pub scales: Vec<f64>,
     /// For each variable, the user's value that a scaled 1 stands for.
@@ -87,7 +89,7 @@ impl Start {
 }
 
 impl<'a> Setup<'a> {
-    pub fn new(functions: &Functions, instance: &'a Instance, settings: &Settings) -> Result<(Self, Start)> {
+    pub fn new(functions: &Functions, Task { instance, test }: Task<'a>, settings: &Settings) -> Result<(Self, Start)> {
         let program = functions.program();
         let push = settings.bound_push.unwrap_or(if instance.duals.is_some() { WARM_PUSH } else { PUSH }).min(0.5);
         // A row that holds a variable at its bound would leave no interior.
@@ -138,6 +140,7 @@ impl<'a> Setup<'a> {
         Ok((
             Self {
                 instance,
+                test,
                 scales,
                 units,
                 largest_unit,

@@ -119,7 +119,8 @@ impl Member<'_> {
         if !self.has_acceptable_point() {
             self.record.best = None;
         }
-        self.record.consider(Candidate { assessment: functions.assess(instance, &point), point }, self.settings);
+        let assessment = self.setup.test.map_or_else(|| functions.assess(instance, &point), |test| test(&point));
+        self.record.consider(Candidate { assessment, point }, self.settings);
         let seemed_optimal = self.estimate().residuals.worst() <= self.settings.tolerance;
         if self.record.is_running() && seemed_optimal && self.barrier.value <= 2.0 * self.least_barrier() {
             let tighter = (TIGHTENING * self.tightening).max(MIN_TIGHTENING);

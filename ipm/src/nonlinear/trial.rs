@@ -9,6 +9,7 @@
 use pivotless_backend_api::{Builder, Device, Expr, Result, Scalar};
 
 use super::workspace::{Step, Workspace};
+use crate::batch::Each;
 use crate::bounds::halves;
 use crate::iterate::Lengths;
 use crate::scalars::scalars;
@@ -50,7 +51,7 @@ impl Workspace<'_> {
     }
 
     /// Evaluates the point at each member's length along a step.
-    pub fn try_step(&self, device: &mut dyn Device, step: Step, lengths: &[f64]) -> Result<Vec<Merit>> {
+    pub fn try_step(&self, device: &mut dyn Device, step: Step, lengths: &[f64]) -> Result<Each<Merit>> {
         device.upload(self.scalars.length.vector(), lengths)?;
         self.queue_trial(device, step, [self.scalars.length, self.scalars.one])?;
         self.merit.read(device)

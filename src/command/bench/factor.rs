@@ -33,7 +33,7 @@ pub fn time(input: &Path, settings: &Settings) -> Result<Value, Error> {
         timing::time(device, &symbolic, PERIOD).map(|timing| (timing, since(&before, device.shader_seconds())))
     };
     let (Timing { refactor, solve, is_right }, shaders) =
-        pool.get(pool.first()).and_then(|opened| opened.with(measure)).map_err(Error::from_device)?;
+        pool.get(pool.first()).and_then(|opened| measure(opened.device())).map_err(Error::from_device)?;
     Ok(json!({
         "status": if is_right { "timed" } else { "numerical_error" },
         "problem": {"nonzeros": problem.nonzeros()},

@@ -34,8 +34,8 @@ impl Check {
         let open = || subject.open().map_err(|error| error.to_string());
         let times = if subject.is_software() { SOFTWARE_REPEATS } else { REPEATS };
         let outcome = match self {
-            Self::Device(check) => open()?.with(check.run),
-            Self::Repeats => open()?.with(|device| repeats::same_bits(device, times)),
+            Self::Device(check) => (check.run)(open()?.device()),
+            Self::Repeats => repeats::same_bits(open()?.device(), times),
             Self::Solve(case) => return case.run(&subject.settings()),
         };
         outcome.map_err(|error| error.to_string())

@@ -51,7 +51,7 @@ fn examine(subject: Subject, checks: &[Check]) -> Report {
     console::note(format_args!("checking {subject}"));
     let mut is_deterministic = true;
     let opening = attempt("open", || {
-        is_deterministic = subject.open().map_err(|error| error.to_string())?.with(|device| device.is_deterministic());
+        is_deterministic = subject.open().map_err(|error| error.to_string())?.device().is_deterministic();
         Ok(())
     });
     let outcomes = match opening.failure {

@@ -18,6 +18,7 @@ use pivotless_sparse_ldl::Lists;
 use super::layout::{Layout, Pool};
 use super::pattern::{Pattern, Product};
 use crate::Result;
+use crate::batch::Each;
 use crate::kkt::{Kkt, Request, System};
 use crate::matrix::{Link, Rows, transpose};
 
@@ -176,7 +177,7 @@ impl Eigenbasis {
     }
 
     /// Solves a request that is stated for the plain system, and leaves the [`response`](Self::response).
-    pub fn solve(&self, device: &mut dyn Device, kkt: &mut Kkt, request: Request) -> Result<Vec<f64>> {
+    pub fn solve(&self, device: &mut dyn Device, kkt: &mut Kkt, request: Request) -> Result<Each<f64>> {
         let Self { rhs, weights, solution, .. } = *self;
         self.to_turned.multiply(device, request.rhs, rhs)?;
         device.map(rhs.len, |k| k.store(rhs, k.load(rhs) * k.load(self.balance)))?;
