@@ -15,6 +15,8 @@ MatrixLike: TypeAlias = Any
 
 def reals(name: str, values: ArrayLike) -> Reals:
     """A copy in double precision."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values.copy()
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries")
     array = np.asarray(values.toarray() if sp.issparse(values) else values)  # type: ignore[union-attr]
@@ -26,6 +28,8 @@ def reals(name: str, values: ArrayLike) -> Reals:
 def vector(name: str, values: ArrayLike, size: int | None = None) -> Reals:
     """A row or a column as a flat array. Where the size is known, one number stands for all."""
     array = reals(name, values)
+    if array.ndim == 1 and size in (None, array.size):
+        return array
     if size is not None and array.ndim == 0:
         return np.full(size, array)
     if sum(length != 1 for length in array.shape) > 1:

@@ -25,6 +25,8 @@ Sides = tuple[ArrayLike | None, ArrayLike | None]
 Formulation = Literal["ac", "dc", "soc"]
 #: The changes that hold in every formulation of a grid.
 OF_GRID = ("demand", "outages", "ratings", "voltage_limits", "active_limits", "reactive_limits", "generator_costs")
+#: The changes of a linear or quadratic program that do not depend on each other.
+PLAIN = frozenset(["cost", "matrix", "hessian", "offset", "maximize", "bounds", "row_bounds", "start"])
 PACKINGS = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
 
@@ -200,7 +202,13 @@ class Problem:
             if cones is not None:
                 new[name] = [(cone.kind, cone.members, cone.weights) for cone in cones]
         # The later of two changes wins where they overlap, as the demand and the rows' sides do.
-        return Problem(self._source, {name: old for name, old in self._changes.items() if name not in new} | new)
+        changes = {name: old for name, old in self._changes.items() if name not in new} | new
+        if self._source.kind != "linear" or not PLAIN.issuperset(changes):
+            return Problem(self._source, changes)
+        # Each of these replaces one part and no other, so the earlier changes need not be made again.
+        changed = object.__new__(Problem)
+        changed._source, changed._changes, changed._native = self._source, changes, self._native.changed([*new.items()])
+        return changed
 
     def solve(self, *, callback: Callback | None = None, **options: Unpack[Options]) -> Result:
         """Solves it once. `callback` sees each iteration, and stops the solve by returning something true."""

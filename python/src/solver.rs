@@ -1,4 +1,4 @@
-//! Solves on another thread, while the caller's looks out for signals.
+//! Solves without the GIL, and looks out for signals meanwhile.
 
 use std::ops::ControlFlow;
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -18,6 +18,9 @@ use crate::problem::Problem;
 use crate::warnings::detached;
 
 const POLL: Duration = Duration::from_millis(50);
+/// A problem with fewer nonzeros, variables and rows is solved on the caller's thread, which looks out for signals
+/// between the iterations. To start a thread could take as long as the solve.
+const SMALL: usize = 6000;
 /// That of a main thread. METIS recurses.
 const STACK: usize = 8 << 20;
 
@@ -75,7 +78,17 @@ impl Solver {
         if is_logged && is_alone {
             log(lines::sizes(problems[0]))?;
         }
+        let is_small = is_alone && problems[0].nonzeros() + problems[0].variables() + problems[0].rows() < SMALL;
+        let last_look = Mutex::new(start);
+        let look_out = || {
+            let mut last_look = last_look.lock().unwrap_or_else(PoisonError::into_inner);
+            if is_small && last_look.elapsed() >= POLL {
+                *last_look = Instant::now();
+                Python::attach(|py| py.check_signals()).unwrap_or_else(abort);
+            }
+        };
         let monitor = |progress: &Progress| {
+            look_out();
             if is_logged && is_alone {
                 lines::iteration(progress, start).try_for_each(log).unwrap_or_else(abort);
             }
@@ -100,6 +113,7 @@ impl Solver {
                     Err(_) if interrupt.is_triggered() => return Ok(Vec::new()),
                     Err(_) => std::thread::sleep(Duration::from_millis(1)),
                 }
+                look_out();
             };
             solver.set_settings(&settings)?;
             match (how, &problems[..]) {
@@ -107,7 +121,7 @@ impl Solver {
                 _ => solver.solve_batch_with(problems.iter().copied(), monitor),
             }
         };
-        let solutions = detached(py, || watching_signals(work, abort)?.map_err(raise));
+        let solutions = detached(py, || if is_small { work() } else { watching_signals(work, abort)? }.map_err(raise));
         let solutions = raised.into_inner().map_or(solutions, Err)?;
         for (problem, solution) in problems.iter().zip(&solutions).filter(|_| is_logged) {
             log(lines::summary(problem, solution))?;
