@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use pivotless_backend_api::{Indices, Kernel, Node, Reduction, Result, Vector};
 
-use crate::parallel::{Threads, vectorized};
+use crate::parallel::{Threads, widest};
 use crate::raw::{BLOCK, CellBuffers, Chunks, LANES, Source, Stream, Streams, cells, share};
 use crate::step;
 use crate::store::{Location, Resources};
@@ -183,7 +183,7 @@ impl Run<'_> {
     fn block<const W: usize>(&self, block: Chunks<W>, bound: Bound, buffers: CellBuffers, start: &mut usize) {
         let elements = *start..*start + block.len();
         *start = elements.end;
-        vectorized(
+        widest(
             #[inline(always)]
             move || {
                 for step in &self.tape.steps {

@@ -124,8 +124,19 @@ impl Shared {
     }
 }
 
-/// Runs `work` compiled for the widest vector instructions of this processor. It must be inlined to gain from them.
+/// Runs `work` compiled for vectors of up to 256 bits. It must be inlined to gain from them. With wider ones the compiler
+/// would turn indexed loops into gathers and scatters, which are slower.
 #[inline(always)]
 pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = pulp::x86::V3::try_new() {
+        return simd.vectorize(work);
+    }
+    work()
+}
+
+/// The same with the widest vectors of this processor, for loops over contiguous numbers.
+#[inline(always)]
+pub(crate) fn widest<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }

@@ -32,21 +32,21 @@ pub(crate) struct Recorder {
 }
 
 impl Recorder {
-    /// Gives the calls to replay, if there are any. A sequence is recorded when it comes for the second time.
+    /// Gives the calls to replay, if there are any. Otherwise it records those that follow.
     pub fn begin(&mut self, Sequence { site, vectors }: Sequence) -> Option<Arc<[Call]>> {
         if self.depth == 0 {
             let is_it = |known: &Known| std::ptr::eq(known.site, site) && *known.vectors == *vectors;
-            match self.known.iter_mut().enumerate().find(|(_, known)| is_it(known)) {
-                Some((place, known)) => {
-                    known.visits += 1;
-                    // A debug build records it once more, to compare the two.
-                    if known.calls.is_some() && !(cfg!(debug_assertions) && known.visits == 3) {
-                        return known.calls.clone();
-                    }
-                    self.recording = Some(place);
-                }
-                None => self.known.push(Known { site, vectors: vectors.into(), visits: 0, calls: None }),
+            let place = self.known.iter().position(is_it).unwrap_or_else(|| {
+                self.known.push(Known { site, vectors: vectors.into(), visits: 0, calls: None });
+                self.known.len() - 1
+            });
+            let known = &mut self.known[place];
+            known.visits += 1;
+            // A debug build records it once more, to compare the two.
+            if known.calls.is_some() && !(cfg!(debug_assertions) && known.visits == 3) {
+                return known.calls.clone();
             }
+            self.recording = Some(place);
         }
         self.depth += 1;
         None

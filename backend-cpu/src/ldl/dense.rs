@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use crate::parallel::vectorized;
+use crate::parallel::widest;
 use crate::raw::Block;
 
 /// Up to this many columns are eliminated by plain loops; more are halved around a matrix product.
@@ -66,7 +66,7 @@ impl Pivots<'_> {
 pub(super) fn factor(panel: Block, first: usize, pivots: &mut Pivots) {
     let (height, width, half) = (panel.rows(), panel.columns(), split(panel.columns()));
     if width <= BASE_WIDTH {
-        return vectorized(
+        return widest(
             #[inline(always)]
             || factor_base(panel, first, pivots),
         );
@@ -100,7 +100,7 @@ fn factor_base(panel: Block, first: usize, pivots: &mut Pivots) {
 pub(super) fn eliminate(rows: Block, diagonal: Block) {
     let (all, width, half) = (0..rows.rows(), rows.columns(), split(rows.columns()));
     if width <= BASE_WIDTH {
-        return vectorized(
+        return widest(
             #[inline(always)]
             || {
                 for column in 0..width {
@@ -138,14 +138,14 @@ pub(super) fn subtract(target: Block, left: Block, right: Block) {
     if target.rows() * target.columns() * left.columns() > PLAIN_PRODUCT {
         return target.subtract_product(left, right);
     }
-    vectorized(
+    widest(
         #[inline(always)]
         move || {
             let (height, depth) = (target.rows(), left.columns());
             assert!(left.rows() == height && right.rows() == depth && right.columns() == target.columns());
             tiles!(column, C in [4, 1] of target.columns() => {
                 let (right, mut left) = (right.part(0..depth, column..column + C), left);
-                strips!(target, R in [8, 4, 1] of target.part(0..height, column..column + C) => {
+                strips!(target, R in [16, 8, 4, 1] of target.part(0..height, column..column + C) => {
                     let left = left.take_rows(R).expect("both have the same rows");
                     let mut tile = [[0.0; R]; C];
                     for offset in 0..C {

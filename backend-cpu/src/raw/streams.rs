@@ -106,6 +106,7 @@ impl<'a, const W: usize> Chunks<'a, W> {
         let result = self.streams[result as usize];
         assert!(result.stride == 1);
         for chunk in 0..self.count {
+            keep_chunks_apart();
             let mut results = [0.0; W];
             // SAFETY: each stream holds the chunk, in cells.
             unsafe {
@@ -125,6 +126,7 @@ impl<'a, const W: usize> Chunks<'a, W> {
         unsafe {
             let mut totals = result.read();
             for chunk in 0..self.count {
+                keep_chunks_apart();
                 let values = operand.chunk::<W>(chunk).read();
                 for lane in 0..W {
                     totals[lane] = join(totals[lane], values[lane]);
@@ -133,6 +135,12 @@ impl<'a, const W: usize> Chunks<'a, W> {
             result.write(totals);
         }
     }
+}
+
+/// The compiler would otherwise make vectors across chunks, by gathers and scatters, where the processor has those.
+#[inline(always)]
+fn keep_chunks_apart() {
+    std::hint::black_box(());
 }
 
 impl Stream {
