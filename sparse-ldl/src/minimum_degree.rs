@@ -18,8 +18,9 @@ use std::ops::{ControlFlow, Range};
 use crate::graph::Graph;
 use crate::{Cost, NONE};
 
-/// The caller is asked whether to go on after about this many list entries.
+/// The caller is asked whether to go on after about this many list entries, or when the factor has grown by this share.
 const VISITS_PER_LOOK: usize = 1 << 15;
+const GROWTH_PER_LOOK: f64 = 0.1;
 /// The mark of an element that another has absorbed. Live ones have at least [`LIVE`].
 const ABSORBED: u32 = 0;
 const LIVE: u32 = 1;
@@ -78,13 +79,14 @@ pub(crate) fn minimum_degree(
 ) -> Option<Vec<u32>> {
     let (mut graph, mut order, mut cost) = (QuotientGraph::new(graph, weights), Vec::new(), Cost::default());
     order.reserve_exact(weights.len());
+    let mut shown = weights.len() as f64;
     while let Some(pivot) = graph.queue.pop() {
         let (before, below) = (graph.left, graph.eliminate(pivot));
         let next = |&member: &u32| Some(graph.ring[member as usize]).filter(|&next| next != pivot);
         order.extend(std::iter::successors(Some(pivot), next));
         cost = cost.with_columns(below, before - graph.left);
-        if graph.visits >= VISITS_PER_LOOK {
-            graph.visits = 0;
+        if graph.visits >= VISITS_PER_LOOK || cost.nonzeros as f64 > (1.0 + GROWTH_PER_LOOK) * shown {
+            (graph.visits, shown) = (0, cost.nonzeros as f64);
             // The new clique has yet to be eliminated.
             watch(cost.with_columns(0, below)).continue_value()?;
         }

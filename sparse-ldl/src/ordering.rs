@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use crate::dissection::dissect;
 use crate::etree::EliminationTree;
-use crate::graph::{Contraction, Graph, adjacency};
+use crate::graph::{Contraction, adjacency};
 use crate::minimum_degree::minimum_degree;
 use crate::{Error, Pattern, SeparatorTree};
 
@@ -39,7 +39,7 @@ pub enum Target {
 pub struct Options {
     /// The ordering method.
     pub method: Method,
-    /// What [`Method::Auto`] optimizes for.
+    /// What [`Method::Auto`] optimizes for, and what the supernodes are sized for.
     pub target: Target,
     /// Pairs `(first, second)` that are ordered as one vertex. Where the matrix has an entry that joins the two,
     /// `first` is eliminated before `second`.
@@ -82,6 +82,7 @@ pub struct Ordering {
     pub(crate) pattern: Pattern,
     pub(crate) tree: EliminationTree,
     pub(crate) separators: Option<SeparatorTree>,
+    pub(crate) target: Target,
     cost: Cost,
 }
 
@@ -101,13 +102,13 @@ impl Ordering {
     ) -> Result<Option<Self>, Error> {
         if options.method == Method::Metis {
             let (tree, separators) = by_dissection(&pattern, options)?;
-            return Ok(Some(Self { cost: cost(&tree), pattern, tree, separators }));
+            return Ok(Some(Self { cost: cost(&tree), pattern, tree, separators, target: options.target }));
         }
         let graph = adjacency(&pattern);
         let contraction = Contraction::new(&graph, &options.pairs)?;
         Ok(minimum_degree(contraction.graph(&graph), &contraction.weights(), watch).map(|order| {
             let tree = EliminationTree::new(&graph, &contraction.expand(&order));
-            Self { cost: cost(&tree), pattern, tree, separators: None }
+            Self { cost: cost(&tree), pattern, tree, separators: None, target: options.target }
         }))
     }
 

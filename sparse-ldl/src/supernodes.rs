@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use crate::etree::{EliminationTree, children, find, invert, postorder};
-use crate::{Lists, NONE};
+use crate::{Lists, NONE, Target};
 
 // What merging a child into its parent costs and saves, in nanoseconds an iteration.
 /// A stored zero is read twice by every solve.
@@ -11,8 +11,9 @@ const ZERO_COST: f64 = 3.0;
 const FLOP_COST: f64 = 0.05;
 /// An entry of the child's update no longer has to be scattered.
 const SCATTER_COST: f64 = 0.7;
-/// The bookkeeping of one supernode.
-const NODE_COST: f64 = 50.0;
+/// The bookkeeping of one supernode. A CPU factors narrow ones in registers, which takes little.
+const CPU_NODE_COST: f64 = 10.0;
+const GPU_NODE_COST: f64 = 50.0;
 
 /// Supernodes in postorder.
 pub(crate) struct Supernodes {
@@ -21,7 +22,8 @@ pub(crate) struct Supernodes {
     pub parent: Vec<u32>,
 }
 
-pub(crate) fn amalgamate(tree: &EliminationTree) -> Supernodes {
+pub(crate) fn amalgamate(tree: &EliminationTree, target: Target) -> Supernodes {
+    let node_cost = if target == Target::Cpu { CPU_NODE_COST } else { GPU_NODE_COST };
     let size = tree.order.len();
     // A supernode is named after its last column, whose count tells the rows below it.
     let below = |node: u32| f64::from(tree.counts[node as usize] - 1);
@@ -32,7 +34,7 @@ pub(crate) fn amalgamate(tree: &EliminationTree) -> Supernodes {
         candidates.extend(children);
         candidates.sort_by_key(|&child| Reverse(tree.counts[child as usize]));
         for child in candidates.drain(..) {
-            if merging_pays(width[child as usize], below(child), width[node as usize] + below(node)) {
+            if merging_cost(width[child as usize], below(child), width[node as usize] + below(node)) <= node_cost {
                 width[node as usize] += width[child as usize];
                 merged_into[child as usize] = node;
             }
@@ -55,8 +57,8 @@ pub(crate) fn amalgamate(tree: &EliminationTree) -> Supernodes {
     }
 }
 
-fn merging_pays(width: f64, below: f64, parent_rows: f64) -> bool {
+fn merging_cost(width: f64, below: f64, parent_rows: f64) -> f64 {
     let zeros = width * (parent_rows - below);
     let flops = zeros * (parent_rows + below + width);
-    zeros * ZERO_COST + flops * FLOP_COST <= below * below / 2.0 * SCATTER_COST + NODE_COST
+    zeros * ZERO_COST + flops * FLOP_COST - below * below / 2.0 * SCATTER_COST
 }

@@ -36,7 +36,7 @@ impl Symbolic {
 
     /// Lays out the factor of a pattern that is already ordered.
     pub fn new(ordering: Ordering) -> Self {
-        let supernodes = amalgamate(&ordering.tree);
+        let supernodes = amalgamate(&ordering.tree, ordering.target);
         let lower = permute(&ordering.pattern, &invert(supernodes.columns.items()));
         let (mut rows, mut entries) = (Lists::<u32>::default(), Lists::default());
         let (mut seen, mut place) = (vec![NONE; lower.len()], vec![0; lower.len()]);

@@ -149,7 +149,7 @@ fn a_vertex_whose_neighbours_add_up_past_32_bits_is_ordered() {
 }
 
 fn cube(side: usize) -> Pattern {
-    let behind = |i: usize, stride: usize| (i, if i / stride % side > 0 { i - stride } else { i });
+    let behind = |i: usize, stride: usize| (i, if (i / stride).is_multiple_of(side) { i } else { i - stride });
     pattern(side.pow(3), (0..side.pow(3)).flat_map(|i| [1, side, side * side].map(|stride| behind(i, stride))))
 }
 

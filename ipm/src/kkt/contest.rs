@@ -20,8 +20,8 @@ const ROUNDING: f64 = 1.0 + 1e-9;
 // The rest are measured.
 /// About this many products fall on one entry of a condensed matrix.
 pub(super) const PRODUCTS_PER_NEW_ENTRY: usize = 4;
-/// Seconds for one product in assembly.
-pub(super) const PRODUCT_SECONDS: f64 = 1.5e-9;
+/// Seconds for one product in assembly, with its share of listing the products beforehand.
+pub(super) const PRODUCT_SECONDS: f64 = 3e-9;
 /// The augmented form needs more refinement than the others, which its cost does not show.
 const AUGMENTED_PENALTY: f64 = 1.5;
 /// What the host takes for each entry to make a pattern.
