@@ -50,21 +50,26 @@ fn cubic(seed: u64) -> Problem {
     model.try_into().unwrap()
 }
 
+/// Few of those LPs need a second attempt, and rounding decides which.
+fn some_badly_scaled(holds: impl Fn(&Solution) -> bool) -> bool {
+    (0..20_000).any(|seed| holds(&solve(&badly_scaled(seed))))
+}
+
 #[test]
 fn a_badly_scaled_lp_needs_the_feasibility_problem_and_then_another_form() {
     use Reason::{AugmentedForm, FeasibilityProblem, First};
-    for (seed, expected) in
-        [(2910, &[First, FeasibilityProblem][..]), (798, &[First, FeasibilityProblem, AugmentedForm])]
-    {
-        let solution = solve(&badly_scaled(seed));
-        assert_eq!((solution.status, &reasons(&solution)[..]), (Status::Infeasible, expected));
+    for expected in [&[First, FeasibilityProblem][..], &[First, FeasibilityProblem, AugmentedForm]] {
+        let found = some_badly_scaled(|it| it.status == Status::Infeasible && reasons(it) == expected);
+        assert!(found, "{expected:?}");
     }
 }
 
 #[test]
 fn a_stall_with_a_feasible_point_leads_to_the_recession_problem() {
-    let attempts = solve(&badly_scaled(1388)).report.attempts;
-    assert_eq!((attempts[1].outcome, attempts[2].reason), (Outcome::Feasible, Reason::RecessionProblem));
+    assert!(some_badly_scaled(|solution| match &solution.report.attempts[..] {
+        [_, second, third, ..] => (second.outcome, third.reason) == (Outcome::Feasible, Reason::RecessionProblem),
+        _ => false,
+    }));
 }
 
 #[test]

@@ -40,7 +40,8 @@ fn program(round: usize) -> Problem {
     let matrix = Matrix::from_triplets(SIZE / 2, SIZE, entries).unwrap();
     let upper: Vec<f64> = (0..SIZE).map(|column| [0.0, 3.0, f64::INFINITY, 4.0, 5.0][(column + round) % 5]).collect();
     let cost: Vec<f64> = (0..SIZE).map(wave).collect();
-    let mut problem = Problem::linear(&cost, &matrix, (1.0, 1.0 + (round % 2) as f64), (0.0, upper)).unwrap();
+    let lower: Vec<f64> = upper.iter().map(|&upper| if upper > 0.0 { -2.0 } else { 0.0 }).collect();
+    let mut problem = Problem::linear(&cost, &matrix, (1.0, 1.0 + (round % 2) as f64), (lower, upper)).unwrap();
     let band =
         (0..SIZE).flat_map(|column| (column..SIZE).zip([6.0, -4.0, 1.0]).map(move |(row, value)| (row, column, value)));
     problem.set_hessian(&Matrix::from_triplets(SIZE, SIZE, band).unwrap()).unwrap();

@@ -46,10 +46,11 @@ pub fn is_convex(device: &mut dyn Device, program: &QuadraticProgram, settings: 
         return Ok(true);
     }
 
-    let (rows, values): (Vec<u32>, Vec<f64>) = scaled.items().iter().copied().unzip();
+    let coupled = coupled_part(&scaled, &sums);
+    let (rows, values): (Vec<u32>, Vec<f64>) = coupled.items().iter().copied().unzip();
     let mut options = Options::default();
     options.method = crate::kkt::ordering_for(device.info(), pivotless_sparse_ldl::Method::Amd);
-    let pattern = Pattern::from_csc(scaled.starts(), &rows)?;
+    let pattern = Pattern::from_csc(coupled.starts(), &rows)?;
     let analyze = || Ok(Arc::new(Symbolic::analyze(pattern.clone(), &options)?));
     let symbolic = settings.analyses.hessians.get_or_make((pattern.clone(), options.method), analyze)?;
     device.set_alarm(&settings.alarm);
@@ -59,9 +60,21 @@ pub fn is_convex(device: &mut dyn Device, program: &QuadraticProgram, settings: 
     let outcome = device.refactor(factor, Refactor::new(values, floor, counts));
     // After the alarm either method ends at once.
     let was_stopped = unless_stopped(outcome.map_err(Into::into))?.is_none();
-    let is_convex = !was_stopped && device.download(counts)? == [roots.len() as f64, 0.0, 0.0];
+    let is_convex = !was_stopped && device.download(counts)? == [coupled.len() as f64, 0.0, 0.0];
     if is_convex && settings.keeps_setup {
         *settings.analyses.convex.lock().unwrap_or_else(PoisonError::into_inner) = Some(scaled);
     }
     Ok(was_stopped || is_convex)
+}
+
+/// The rows and columns that have more than their diagonal entry. `sums` has the sum of each one's other magnitudes.
+fn coupled_part(matrix: &Lists<(u32, f64)>, sums: &[f64]) -> Lists<(u32, f64)> {
+    let coupled: Vec<usize> = (0..matrix.len()).filter(|&column| sums[column] != 0.0).collect();
+    let (mut places, mut part) = (vec![0; matrix.len()], Lists::with_capacity(coupled.len(), matrix.items().len()));
+    (0u32..).zip(&coupled).for_each(|(place, &column)| places[column] = place);
+    for column in coupled {
+        let entries = matrix[column].iter().filter(|&&(_, value)| value != 0.0);
+        part.push(entries.map(|&(row, value)| (places[row as usize], value)));
+    }
+    part
 }

@@ -22,6 +22,9 @@ const REGULARIZATION: f64 = 45_000.0;
 const REGULARIZATION_FALL: f64 = 1e-2;
 /// A point is tested on the host once the device's estimate is within this factor of the tolerance.
 const TEST_MARGIN: f64 = 100.0;
+/// But one that is this many times off, after a step that cut the error to this share, waits for the next to fail.
+const LIKELY_MARGIN: f64 = 4.0;
+const FAST_FALL: f64 = 0.1;
 /// The duals are tested as a ray once their bound is this many times what their residual could make of it.
 const PROMISING_RAY: f64 = 1e3;
 /// The values are tested as a ray once the objective is this many times the size of the duals. In the embedding
@@ -50,6 +53,8 @@ const CENTRINGS: usize = 4;
 pub(super) enum Inspection {
     #[default]
     None,
+    /// The point is only kept, to be tested if a later one fails.
+    Deferred,
     Point,
     PointAndRays,
 }
@@ -82,6 +87,9 @@ pub(super) struct Member<'a> {
     stalls: Stalls,
     /// What ends it, unless the inspection finds a verdict.
     limit: Option<Outcome>,
+    /// The last estimate of the error, and a scaled point whose test is deferred.
+    last_error: f64,
+    untested: Option<Point>,
     /// Whether a tested point was feasible, so that no ray can prove the opposite.
     was_feasible: bool,
     /// Whether the last point tested is worth polishing, and how often that has been tried.
@@ -119,6 +127,8 @@ impl<'a> Member<'a> {
             settings,
             stalls: Stalls::new(),
             limit: None,
+            last_error: 0.0,
+            untested: None,
             was_feasible: false,
             wants_polish: false,
             polishes: 0,
@@ -182,12 +192,16 @@ impl<'a> Member<'a> {
         let is_stuck = !error.is_finite() || stands_still || self.stalls.is_hopeless(iteration);
         self.limit = stop.or(self.record.limit(self.settings)).or(is_stuck.then_some(Outcome::Stalled));
         let is_testable = error <= TEST_MARGIN * self.settings.tolerance && self.centrings == 0;
+        let is_falling = error < FAST_FALL * std::mem::replace(&mut self.last_error, error);
+        let can_wait = is_falling && error > LIKELY_MARGIN * self.settings.tolerance;
         self.is_centring = self.centrings > 0 && (self.is_centring || error <= self.settings.tolerance / 2.0);
         self.centrings -= usize::from(self.is_centring);
         self.inspection = if self.diverges(measures) || self.limit == Some(Outcome::Stalled) {
             Inspection::PointAndRays
-        } else if is_testable || self.limit.is_some() {
+        } else if (is_testable && !can_wait) || self.limit.is_some() {
             Inspection::Point
+        } else if is_testable {
+            Inspection::Deferred
         } else {
             Inspection::None
         };
@@ -203,8 +217,15 @@ impl<'a> Member<'a> {
 
     /// Tests the scaled point, and where it is due the point and the last step as rays.
     pub fn inspect(&mut self, point: Point, step: Point) {
+        if self.inspection == Inspection::Deferred {
+            self.untested = Some(point);
+            return;
+        }
         let rays = (self.inspection == Inspection::PointAndRays).then(|| [point.clone(), step]);
         let assessment = self.test_point(point);
+        if let Some(earlier) = self.untested.take().filter(|_| self.is_running()) {
+            self.test_point(earlier);
+        }
         let is_due = match self.is_running() {
             true => assessment.residuals.worst() <= self.settings.tolerance && self.polishes < MAX_POLISHES,
             false => assessment.local_error > SHARP * self.settings.tolerance,

@@ -7,7 +7,7 @@
 //! ```
 //!
 //! That gives `t` and `z` of any sign. All `t` are shifted by one amount and all `z` by another, first until they are
-//! positive, and then by `½ tᵀz / Σ z` and `½ tᵀz / Σ t`, which balances their products.
+//! positive, and then by a share of `tᵀz / Σ z` and of `tᵀz / Σ t`, which balances their products.
 
 use pivotless_backend_api::Device;
 
@@ -17,9 +17,11 @@ use crate::bounds::halves;
 use crate::kkt::{Effort, Kkt, Shifts};
 use crate::scalars::scalars;
 
-/// The first shift, over the most negative entry, as Mehrotra has it.
-const OVERSHOOT: f64 = 1.5;
-// The rest are measured.
+// All of these are measured.
+/// The first shift over the most negative entry, and the share of the second. Mehrotra has 1.5 and 0.5. But what is
+/// added to `t` is a violation of its bound, and a large one makes for many short steps.
+const OVERSHOOT: f64 = 1.2;
+const BALANCING: f64 = 0.05;
 /// Every `t` and `z` starts at least this far from zero.
 const MARGIN: f64 = 1e-2;
 /// The least-squares problems need little accuracy, and dependent rows must not upset them.
@@ -116,13 +118,11 @@ impl Workspace {
             let [products, t_sum, z_sum, count] =
                 [products, t_sum, z_sum, near_count].map(|sum| k.scalar(near_count).select(k.scalar(sum), 1.0));
             let (present, near) = (k.load(self.bounds.present), k.load(point.z));
-            let t = k.load(point.t) + 0.5 * products / z_sum;
+            let t = k.load(point.t) + BALANCING * products / z_sum;
             k.store(point.t, present.select(t, 1.0));
             // A far side gets the multiplier that makes its product twice the mean.
-            k.store(
-                point.z,
-                present.select(near.select(near + 0.5 * products / t_sum, 2.0 * products / count / t), 0.0),
-            );
+            let z = near.select(near + BALANCING * products / t_sum, 2.0 * products / count / t);
+            k.store(point.z, present.select(z, 0.0));
         })?)
     }
 }
