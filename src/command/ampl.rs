@@ -81,7 +81,7 @@ fn solve_stub(stub: &OsString, answer: Option<PathBuf>, mut options: Options) ->
     let (mut copy, level) = (options.open_log()?, options.print_level);
     console::show_progress(level >= ITERATIONS);
     let outcome = solve::solve(&problem, &options.settings, |line| {
-        copy.line(&line);
+        copy.line(&line.to_string());
         if level >= ITERATIONS {
             // Pyomo takes any line that begins with a number for a row of Ipopt's table.
             console::note(format_args!("| {line}"));

@@ -10,10 +10,13 @@ use crate::Error;
 use indicatif::{ProgressBar, ProgressStyle};
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
+/// A line that may be formatted later, on any thread.
+pub type Line = Box<dyn Display + Send>;
+
 static SHOWS_PROGRESS: AtomicBool = AtomicBool::new(false);
 static SPINNER: Mutex<Option<ProgressBar>> = Mutex::new(None);
 /// The notes that are not yet printed, and since when they are collected.
-static HELD: Mutex<Option<(Vec<u8>, Instant)>> = Mutex::new(None);
+static HELD: Mutex<Option<(Vec<Line>, Instant)>> = Mutex::new(None);
 const HOLD: Duration = Duration::from_millis(20);
 
 fn is_terminal() -> bool {
@@ -46,11 +49,16 @@ fn replace_spinner(next: Option<ProgressBar>) {
 
 /// Prints a line on standard error.
 pub fn note(line: impl Display) {
+    note_line(Box::new(line.to_string()));
+}
+
+/// The same for a line that need not be formatted while it is held.
+pub fn note_line(line: Line) {
     replace_spinner(None);
-    if let Some((text, since)) = &mut *HELD.lock().unwrap_or_else(PoisonError::into_inner)
+    if let Some((lines, since)) = &mut *HELD.lock().unwrap_or_else(PoisonError::into_inner)
         && since.elapsed() < HOLD
     {
-        return drop(writeln!(text, "{line}"));
+        return lines.push(line);
     }
     release_notes();
     let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
@@ -72,9 +80,10 @@ pub fn hold_notes() -> impl Drop {
 /// Prints the notes that are held, and holds no more.
 pub fn release_notes() {
     let mut held = HELD.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some((text, _)) = held.take().filter(|(text, _)| !text.is_empty()) {
+    if let Some((lines, _)) = held.take().filter(|(lines, _)| !lines.is_empty()) {
         replace_spinner(None);
-        let _ = io::stderr().write_all(&text);
+        let text = lines.iter().fold(String::new(), |text, line| text + &line.to_string() + "\n");
+        let _ = io::stderr().write_all(text.as_bytes());
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::console::Line;
 use crate::{Problem, Progress};
 
 pub use super::summary::text as summary;
@@ -17,14 +18,20 @@ pub fn sizes(problem: &Problem) -> String {
 
 /// The line of an iteration. The heading comes before the first.
 pub fn iteration(progress: &Progress, start: Instant) -> impl Iterator<Item = String> {
+    unformatted_iteration(*progress, start).map(|line| line.to_string())
+}
+
+/// The same lines, each formatted only when it is printed.
+pub(super) fn unformatted_iteration(progress: Progress, start: Instant) -> impl Iterator<Item = Line> {
     const HEADING: &str = "iter        objective   primal     dual      gap  barrier   step lengths  seconds";
-    let Progress { iteration, objective, residuals, barrier, steps: [primal, dual], .. } = progress;
-    let line = format!(
-        "{iteration:4} {objective:16.8e} {:8.1e} {:8.1e} {:8.1e} {barrier:8.1e}  {primal:6.4} {dual:6.4} {:8.2}",
-        residuals.primal,
-        residuals.dual,
-        residuals.gap,
-        start.elapsed().as_secs_f64()
-    );
-    (*iteration == 0).then(|| HEADING.into()).into_iter().chain([line])
+    let seconds = start.elapsed().as_secs_f64();
+    let line = std::fmt::from_fn(move |formatter| {
+        let Progress { iteration, objective, residuals, barrier, steps: [primal, dual], .. } = progress;
+        write!(
+            formatter,
+            "{iteration:4} {objective:16.8e} {:8.1e} {:8.1e} {:8.1e} {barrier:8.1e}  {primal:6.4} {dual:6.4} {seconds:8.2}",
+            residuals.primal, residuals.dual, residuals.gap,
+        )
+    });
+    (progress.iteration == 0).then(|| Box::new(HEADING) as Line).into_iter().chain([Box::new(line) as Line])
 }

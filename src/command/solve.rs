@@ -6,6 +6,7 @@ use std::time::Instant;
 use crate::{Error, Interrupt, Problem, Settings, Solution};
 
 use super::arguments::Solve;
+use super::console::Line;
 use super::output::Output;
 use super::watch::{Phase, Watch};
 use super::{console, lines, outages, summary};
@@ -40,7 +41,7 @@ pub fn run(arguments: &Solve) -> Result<u8, Error> {
         if lines == 2 {
             watch.enter(Phase::Safe);
         }
-        (!is_quiet).then_some(line).into_iter().for_each(console::note);
+        (!is_quiet).then_some(line).into_iter().for_each(console::note_line);
     });
     watch.enter(Phase::Safe);
     drop(held);
@@ -63,11 +64,11 @@ pub fn run(arguments: &Solve) -> Result<u8, Error> {
 }
 
 /// Solves, and hands over each line of the iteration log.
-pub fn solve(problem: &Problem, settings: &Settings, mut log: impl FnMut(String) + Send) -> Result<Solution, Error> {
-    log(lines::sizes(problem));
+pub fn solve(problem: &Problem, settings: &Settings, mut log: impl FnMut(Line) + Send) -> Result<Solution, Error> {
+    log(Box::new(lines::sizes(problem)));
     let start = Instant::now();
     problem.solve_with(settings, |progress| {
-        lines::iteration(progress, start).for_each(&mut log);
+        lines::unformatted_iteration(*progress, start).for_each(&mut log);
         ControlFlow::Continue(())
     })
 }
