@@ -52,8 +52,8 @@ def main() -> None:
                         [end - middle, peer.result.info.iter, peer.result.info.primal_obj]])  # fmt: skip
         sides[:STATES] = plan.x[STATES : 2 * STATES] + 0.2 * np.sin(step * (1.3 + 0.7 * np.arange(STATES)))
     for name, (seconds, iterations, costs) in zip(["pivotless", "PIQP"], np.transpose(records, (1, 2, 0)), strict=True):
-        median = 1e6 * np.median(seconds)
-        print(f"{name} from Python: median {median:.0f} µs, {iterations.mean():.1f} iterations, total cost {costs.sum():.5f}")
+        figures = f"median {1e6 * np.median(seconds):.0f} µs, {iterations.mean():.1f} iterations"
+        print(f"{name} from Python: {figures}, total cost {costs.sum():.5f}")
 
 
 if __name__ == "__main__":

@@ -40,7 +40,12 @@ class Conic:
         self.sense, self.offset = 1.0, 0.0
         self._powers: list[Reals] = []
         cones: dict[str, list[Cone]] = {"VAR": [], "CON": []}
-        entries = {"OBJACOORD": np.zeros((0, 2)), "ACOORD": np.zeros((0, 3)), "BCOORD": np.zeros((0, 2)), "INT": np.zeros((0, 1))}
+        entries = {
+            "OBJACOORD": np.zeros((0, 2)),
+            "ACOORD": np.zeros((0, 3)),
+            "BCOORD": np.zeros((0, 2)),
+            "INT": np.zeros((0, 1)),
+        }
         for keyword in words:
             if keyword in entries:
                 count, width = int(next(words)), entries[keyword].shape[1]
@@ -51,8 +56,10 @@ class Conic:
                 self._header(keyword, words)
         n, m = (sum(cone.size for cone in cones[keyword]) for keyword in cones)
         self.cones, (row, column, value) = cones["CON"] + cones["VAR"], entries["ACOORD"].T
-        self.matrix = sp.vstack([sp.csr_matrix((value, (row.astype(int), column.astype(int))), (m, n)), sp.eye(n)], "csr")
-        self.cost = np.bincount(entries["OBJACOORD"][:, 0].astype(int), entries["OBJACOORD"][:, 1], n)
+        self.matrix = sp.vstack(
+            [sp.csr_matrix((value, (row.astype(int), column.astype(int))), (m, n)), sp.eye(n)], "csr"
+        )
+        self.cost = np.bincount(entries["OBJACOORD"][:, 0].astype(int), entries["OBJACOORD"][:, 1], n).astype(float)
         self.constants = np.bincount(entries["BCOORD"][:, 0].astype(int), entries["BCOORD"][:, 1], m + n)
         self.nonzeros = len(value)
 
@@ -82,14 +89,16 @@ class Conic:
 
     def error(self, x: Reals, y: Reals, z: Reals) -> float:
         """The largest relative error in the cones, in `c = Aᵀy + z`, and in the gap."""
-        values, duals = self.matrix @ x + self.constants, self.sense * np.r_[y, z]
+        values, duals = self.matrix @ x + self.constants, self.sense * np.concatenate([y, z])
         sizes, size = 1 + abs(self.matrix) @ np.abs(x), 1 + max(largest(self.cost), largest(duals))
         gap = (self.sense * self.cost @ x + self.constants @ duals) / (1 + abs(self.objective(x)))
-        error = max(largest(np.r_[gap, (self.sense * self.cost - self.matrix.T @ duals) / size]), 1e-16)
+        residuals: Reals = (self.sense * self.cost - self.matrix.T @ duals) / size
+        error = max(largest(np.r_[gap, residuals]), 1e-16)
         for cone, end in zip(self.cones, np.cumsum([cone.size for cone in self.cones]), strict=True):
             own = slice(end - cone.size, end)
             while error < 1 and not (
-                cone.holds(values[own], False, error * largest(sizes[own])) and cone.holds(duals[own], True, error * size)
+                cone.holds(values[own], False, error * largest(sizes[own]))
+                and cone.holds(duals[own], True, error * size)
             ):
                 error *= 1.5
         return error

@@ -11,7 +11,7 @@ from smooth import ALLOWANCE, Evaluation, Reals, Sides, Smooth, largest
 
 def load(path: Path) -> Any:
     """A HiGHS that holds the continuous relaxation of a file."""
-    highs = highspy.Highs()
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     if highs.readModel(str(path)) == highspy.HighsStatus.kError:
         raise ValueError("HiGHS cannot read it")
@@ -31,7 +31,9 @@ class Linear(Smooth):
         self.rows = Sides(np.array(lp.row_lower_), np.array(lp.row_upper_))
         entries, curvature = lp.a_matrix_, model.hessian_
         self.matrix = sp.csc_matrix((entries.value_, entries.index_, entries.start_), shape=(lp.num_row_, n))
-        lower = sp.csc_matrix((curvature.value_, curvature.index_, curvature.start_) if curvature.dim_ else (n, n), (n, n))
+        lower = sp.csc_matrix(
+            (curvature.value_, curvature.index_, curvature.start_) if curvature.dim_ else (n, n), (n, n)
+        )
         self.hessian = sp.csc_matrix(lower + sp.tril(lower, -1).T)
         self.nonzeros = self.matrix.nnz + lower.nnz
 
@@ -47,7 +49,10 @@ class Linear(Smooth):
             is_open = np.isinf(sides)
             gain, leak = duals[~is_open] @ sides[~is_open], largest(duals[is_open])
         else:
-            if largest(self.rows.violation(self.matrix @ x) / (1 + abs(self.matrix) @ np.abs(x))) > ALLOWANCE * tolerance:
+            if (
+                largest(self.rows.violation(self.matrix @ x) / (1 + abs(self.matrix) @ np.abs(x)))
+                > ALLOWANCE * tolerance
+            ):
                 return False
             blocked = [self.rows.directions().violation(self.matrix @ ray), self.bounds.directions().violation(ray)]
             gain, leak = -self.sense * self.cost @ ray, largest(np.concatenate([*blocked, self.hessian @ ray]))

@@ -53,7 +53,11 @@ class Grid(Smooth):
             raise ValueError("only grids with a rating for each branch and three terms in each cost are compared")
         bus = bus[bus[:, 1] != 4]
         is_running = (unit[:, 7] > 0) & np.isin(unit[:, 0], bus[:, 0])
-        unit, cost, line = unit[is_running], cost[is_running], line[(line[:, 10] > 0) & np.isin(line[:, :2], bus[:, 0]).all(1)]
+        unit, cost, line = (
+            unit[is_running],
+            cost[is_running],
+            line[(line[:, 10] > 0) & np.isin(line[:, :2], bus[:, 0]).all(1)],
+        )
         place = {number: index for index, number in enumerate(bus[:, 0])}
         at, start, end = ([place[number] for number in column] for column in (unit[:, 0], line[:, 0], line[:, 1]))
         slack = [index for index in at if bus[index, 1] == 3] or [at[int(unit[:, 8].argmax())]]
@@ -61,7 +65,11 @@ class Grid(Smooth):
         sizes = [len(bus)] * 2 + [len(unit)] * 2 + [len(line)] * 4
         self.x = casadi.SX.sym("x", sum(sizes))
         angle, voltage, pg, qg, pf, pt, qf, qt = casadi.vertsplit(self.x, np.cumsum([0, *sizes]).tolist())
-        series, tap, rating = 1 / (line[:, 2] + 1j * line[:, 3]), np.where(line[:, 8] == 0, 1, line[:, 8]), line[:, 5] / base
+        series, tap, rating = (
+            1 / (line[:, 2] + 1j * line[:, 3]),
+            np.where(line[:, 8] == 0, 1, line[:, 8]),
+            line[:, 5] / base,
+        )
         g, b, shunt, spread = series.real, series.imag, series.imag + line[:, 4] / 2, angle[start] - angle[end]
         near, far, delta = voltage[start] / tap, voltage[end], spread - np.radians(line[:, 9])
         cosine, sine = near * far * casadi.cos(delta), near * far * casadi.sin(delta)
@@ -78,14 +86,22 @@ class Grid(Smooth):
             (pt - (far**2 * g - cosine * g + sine * b), 0, 0),
             (qt - (cosine * b + sine * g - far**2 * shunt), 0, 0),
             (spread, *limits),
-            (voltage**2 * bus[:, 4] / base + summed(start, pf) + summed(end, pt) - summed(at, pg), *[-bus[:, 2] / base] * 2),
-            (-(voltage**2) * bus[:, 5] / base + summed(start, qf) + summed(end, qt) - summed(at, qg), *[-bus[:, 3] / base] * 2),
+            (
+                voltage**2 * bus[:, 4] / base + summed(start, pf) + summed(end, pt) - summed(at, pg),
+                *[-bus[:, 2] / base] * 2,
+            ),
+            (
+                -(voltage**2) * bus[:, 5] / base + summed(start, qf) + summed(end, qt) - summed(at, qg),
+                *[-bus[:, 3] / base] * 2,
+            ),
             (pf**2 + qf**2, -np.inf, rating**2),
             (pt**2 + qt**2, -np.inf, rating**2),
         ]
         self.c = casadi.vertcat(*(row[0] for row in rows))
         self.f = casadi.sum1((base * pg) ** 2 * cost[:, 4] + base * pg * cost[:, 5] + cost[:, 6])
-        self.rows = sides(*(np.concatenate([np.broadcast_to(row[side], row[0].numel()) for row in rows]) for side in (1, 2)))
+        self.rows = sides(
+            *(np.concatenate([np.broadcast_to(row[side], row[0].numel()) for row in rows]) for side in (1, 2))
+        )
         free, flows = np.full(len(bus), np.inf), np.tile(rating, 4)
         lower = np.r_[-free, bus[:, 12], unit[:, 9] / base, unit[:, 4] / base, -flows]
         self.bounds = sides(lower, np.r_[free, bus[:, 11], unit[:, 8] / base, unit[:, 3] / base, flows])

@@ -100,7 +100,10 @@ def clarabel(path: Path, tolerance: float, limit: float) -> Answer:
         lower, upper = np.r_[program.rows.lower, program.bounds.lower], np.r_[program.rows.upper, program.bounds.upper]
         equal, one = lower == upper, sp.eye(lower.size, format="csr")
         above, below = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
-        pick, constants = sp.vstack([one[equal], one[above], -one[below]]), np.r_[-lower[equal], -lower[above], upper[below]]
+        pick, constants = (
+            sp.vstack([one[equal], one[above], -one[below]]),
+            np.r_[-lower[equal], -lower[above], upper[below]],
+        )
         cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(above.sum() + below.sum()))]
         matrix, hessian = sp.vstack([program.matrix, sp.eye(n)]), sp.triu(program.sense * program.hessian, format="csc")
     settings = clarabel.DefaultSettings()
@@ -110,7 +113,10 @@ def clarabel(path: Path, tolerance: float, limit: float) -> Answer:
     start = time.perf_counter()
     result = clarabel.DefaultSolver(*data).solve()
     seconds, duals = time.perf_counter() - start, list(program.sense * (pick.T @ np.array(result.z)))
-    name, names = str(result.status), {"Solved": "optimal", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
+    name, names = (
+        str(result.status),
+        {"Solved": "optimal", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"},
+    )
     return {"status": names.get(name, name), "seconds": seconds, "x": result.x, "y": duals[:-n], "z": duals[-n:]}
 
 
@@ -136,7 +142,12 @@ def ipopt(path: Path, tolerance: float, limit: float) -> Answer:
     began = time.perf_counter()
     result = solver(x0=start, **dict(zip(["lbx", "ubx", "lbg", "ubg"], sides, strict=True)))
     seconds, name = time.perf_counter() - began, solver.stats()["return_status"]
-    return {"status": IPOPT_NAMES.get(name, name), "seconds": seconds, "x": result["x"].elements(), "y": result["lam_g"].elements()}
+    return {
+        "status": IPOPT_NAMES.get(name, name),
+        "seconds": seconds,
+        "x": result["x"].elements(),
+        "y": result["lam_g"].elements(),
+    }
 
 
 def pounce(path: Path, tolerance: float, limit: float) -> Answer:
@@ -149,7 +160,12 @@ def pounce(path: Path, tolerance: float, limit: float) -> Answer:
     found = json.loads(report.read_text(encoding="utf-8"))
     point, name = found["solution"], found["solution"]["status_upstream"]
     seconds = found["statistics"]["total_wallclock_time_secs"]
-    return {"status": IPOPT_NAMES.get(name, name), "seconds": seconds, "x": point.get("x"), "y": point.get("lambda", [])}
+    return {
+        "status": IPOPT_NAMES.get(name, name),
+        "seconds": seconds,
+        "x": point.get("x"),
+        "y": point.get("lambda", []),
+    }
 
 
 PEERS: dict[str, Callable[[Path, float, float], Answer]] = {

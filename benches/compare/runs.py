@@ -55,13 +55,15 @@ def last_line(command: list[str], seconds: float) -> Answer:
 
 
 def solve(solver: str, path: Path, options: Namespace) -> Answer:
-    patience, numbers = options.time_limit + PATIENCE.get(solver, USUAL_PATIENCE), [str(options.tol), str(options.time_limit)]
+    patience = options.time_limit + PATIENCE.get(solver, USUAL_PATIENCE)
+    tolerance, limit = str(options.tol), str(options.time_limit)
     if solver != OURS:
-        return last_line([sys.executable, "-B", str(Path(__file__).with_name("peers.py")), solver, str(path), *numbers], patience)
+        script = str(Path(__file__).with_name("peers.py"))
+        return last_line([sys.executable, "-B", script, solver, str(path), tolerance, limit], patience)
     file = path.with_suffix(".json")
     file.unlink(missing_ok=True)
-    flags = ["--backend", "cpu", "--tol", numbers[0], "--time-limit", numbers[1], "--quiet", "--json", "--solution", str(file)]
-    answer = last_line([options.command, "solve", str(path), *flags], patience)
+    flags = ["--backend", "cpu", "--tol", tolerance, "--time-limit", limit, "--quiet", "--json"]
+    answer = last_line([options.command, "solve", str(path), *flags, "--solution", str(file)], patience)
     point = json.loads(file.read_text(encoding="utf-8")) if file.exists() else {}
     return point | answer | {"seconds": answer.get("seconds", {}).get("solve")}
 
@@ -73,12 +75,19 @@ def judge(problem: Smooth | Conic, answers: dict[str, Answer], tolerance: float)
         return (np.array(answer.get(name) or [], dtype=float) for name in names)
 
     with np.errstate(all="ignore"):
-        proofs = (answer for answer in answers.values() if answer.get("ray"))
-        proven = {it["status"] for it in proofs if problem.proves(it["status"], *arrays(it, "x", "ray"), tolerance=tolerance)}
+        proven = set()
+        for answer in answers.values():
+            x, ray = arrays(answer, "x", "ray")
+            if ray.size and problem.proves(answer["status"], x, ray, tolerance):
+                proven.add(answer["status"])
         results = {}
         for solver, answer in answers.items():
             status = answer["status"]
-            result = {"status": status, "seconds": {"solve": answer.get("seconds")}, "problem": {"nonzeros": problem.nonzeros}}
+            result = {
+                "status": status,
+                "seconds": {"solve": answer.get("seconds")},
+                "problem": {"nonzeros": problem.nonzeros},
+            }
             if status == "optimal":
                 x, y, z = arrays(answer, "x", "y", "z")
                 try:
@@ -116,7 +125,9 @@ def summarize(runs: list[dict[str, Any]], shift: float) -> None:
     for solver, own in times.items():
         line = f"{solver} solved {sum(seconds is not None for seconds in own.values())} of {len(own)}"
         pairs = [(seconds, times.get(OURS, {}).get(problem)) for problem, seconds in own.items()]
-        ratios = [(theirs + shift) / (ours + shift) for theirs, ours in pairs if theirs is not None and ours is not None]
+        ratios = [
+            (theirs + shift) / (ours + shift) for theirs, ours in pairs if theirs is not None and ours is not None
+        ]
         if ratios and solver != OURS:
             line += f", took {geometric_mean(ratios):.2f} times as long as {OURS} on the {len(ratios)} that both solved"
             line += f", and was faster on {sum(ratio < 1 for ratio in ratios)}"
@@ -127,7 +138,11 @@ def compare(options: Namespace) -> int:
     wanted = options.solvers.split(",") if options.solvers else None
     given = [file for path in options.inputs for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
     files = [file for file in given if Path(name_of(file)).suffix.lower() in READERS]
-    faults = [f"there is no solver {name}; there are {', '.join([OURS, *PEERS])}" for name in wanted or [] if name not in [OURS, *PEERS]]
+    faults = [
+        f"there is no solver {name}; there are {', '.join([OURS, *PEERS])}"
+        for name in wanted or []
+        if name not in [OURS, *PEERS]
+    ]
     faults += [f"there is no {path}" for path in options.inputs if not path.exists()]
     faults += [f"no file ends in {', '.join(READERS)}"] * (not files)
     faults += ["two files have the same name"] * (len(set(map(name_of, files))) < len(files))

@@ -1,12 +1,12 @@
 """The check of an answer to a problem with smooth functions and sides. It uses no code of pivotless."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
+Reals: TypeAlias = NDArray[np.float64]
 #: Each error of an answer may be this many times the tolerance.
 ALLOWANCE = 100
 
