@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -56,4 +55,4 @@ class Ldl:
     @property
     def report(self) -> dict[str, Any]:
         """The device, the size of the factor, and the work so far."""
-        return dict(json.loads(self._own.report()))
+        return self._own.report()

@@ -157,7 +157,7 @@ class Problem:
         if formulation is not None:
             kept = {name: old for name, old in self._changes.items() if name in OF_GRID}
             self = Problem(self._source, kept | {"formulation": formulation})
-        n, m = self.variables, self.rows
+        n, m, _ = self._native.sizes()
         if branches_out is not None or generators_out is not None:
             earlier: Any = self._changes.get("outages", ([], []))
             new["outages"] = tuple(

@@ -62,6 +62,5 @@ class Result:
 
 def from_fields(fields: dict[str, Any]) -> Result:
     fields["residuals"] = Residuals(*fields["residuals"])
-    fields["report"] = json.loads(fields["report"])
     fields["grid"] = fields["grid"] and json.loads(fields["grid"])
     return Result(**fields)

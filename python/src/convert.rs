@@ -3,7 +3,10 @@
 use numpy::PyReadonlyArray1;
 use pivotless::{Error, Matrix, Report, Settings};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use pythonize::pythonize;
 use serde_json::json;
 
 pyo3::create_exception!(pivotless, DeviceError, PyRuntimeError, "A device is missing, was lost, or is out of memory.");
@@ -32,19 +35,19 @@ pub fn settings(options: Vec<(String, String)>) -> PyResult<Settings> {
     Ok(settings)
 }
 
-pub fn report(report: &Report) -> String {
-    let Report { backend, device, precision, kkt, seconds, factor, counters, attempts, violation, .. } = report;
-    let described = json!({
-        "backend": backend,
-        "device": device,
-        "precision": precision,
-        "kkt": kkt.map_or("none", |form| form.name()),
-        "seconds": seconds,
-        "factor": factor,
-        "counters": counters,
-        "attempts": attempts,
-        "violation": violation,
-        "relaxed_integers": report.relaxed_integers,
-    });
-    described.to_string()
+/// The same keys and values as `--json` has.
+pub fn report<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, PyDict>> {
+    let fields = PyDict::new(py);
+    fields.set_item(intern!(py, "backend"), report.backend)?;
+    fields.set_item(intern!(py, "device"), &report.device)?;
+    fields.set_item(intern!(py, "precision"), report.precision)?;
+    fields.set_item(intern!(py, "kkt"), report.kkt.map_or("none", |form| form.name()))?;
+    fields.set_item(intern!(py, "seconds"), pythonize(py, &report.seconds)?)?;
+    fields.set_item(intern!(py, "factor"), pythonize(py, &report.factor)?)?;
+    fields.set_item(intern!(py, "counters"), pythonize(py, &report.counters)?)?;
+    fields.set_item(intern!(py, "attempts"), pythonize(py, &report.attempts)?)?;
+    // By way of JSON, an amount that is not finite becomes `None`.
+    fields.set_item(intern!(py, "violation"), pythonize(py, &json!(report.violation))?)?;
+    fields.set_item(intern!(py, "relaxed_integers"), report.relaxed_integers)?;
+    Ok(fields)
 }

@@ -5,6 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use numpy::PyArray1;
 use pivotless::Error;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use crate::convert::{Csc, Reals, matrix, raise, report, settings};
 use crate::warnings::detached;
@@ -40,7 +41,7 @@ impl Ldl {
         Ok(PyArray1::from_vec(py, self.with(py, |ldl| ldl.solve(&rhs))?))
     }
 
-    fn report(&self, py: Python<'_>) -> PyResult<String> {
-        self.with(py, |ldl| Ok(report(&ldl.report())))
+    fn report<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        report(py, &self.with(py, |ldl| Ok(ldl.report()))?)
     }
 }

@@ -10,6 +10,7 @@ use pivotless::command::ipopt::{LogFile, Options};
 use pivotless::command::lines;
 use pivotless::{Error, Interrupt, Progress, Residuals, Settings, Solution};
 use pyo3::exceptions::PyRuntimeError;
+use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -178,16 +179,16 @@ fn show(py: Python<'_>, callback: &Py<PyAny>, progress: &Progress) -> PyResult<b
 
 fn fields<'py>(py: Python<'py>, problem: &pivotless::Problem, solution: Solution) -> PyResult<Bound<'py, PyDict>> {
     let fields = PyDict::new(py);
-    fields.set_item("grid", problem.grid_result(&solution).and_then(|grid| serde_json::to_string(&grid).ok()))?;
-    fields.set_item("status", solution.status.name())?;
-    fields.set_item("objective", solution.objective)?;
-    fields.set_item("iterations", solution.iterations)?;
-    fields.set_item("residuals", triple(solution.residuals))?;
-    fields.set_item("report", convert::report(&solution.report))?;
-    for (name, values) in
-        [("x", Some(solution.x)), ("y", Some(solution.y)), ("z", Some(solution.z)), ("ray", solution.ray)]
-    {
-        fields.set_item(name, values.map(|values| PyArray1::from_vec(py, values)))?;
-    }
+    let grid = problem.grid_result(&solution).and_then(|grid| serde_json::to_string(&grid).ok());
+    fields.set_item(intern!(py, "grid"), grid)?;
+    fields.set_item(intern!(py, "status"), solution.status.name())?;
+    fields.set_item(intern!(py, "objective"), solution.objective)?;
+    fields.set_item(intern!(py, "iterations"), solution.iterations)?;
+    fields.set_item(intern!(py, "residuals"), triple(solution.residuals))?;
+    fields.set_item(intern!(py, "report"), convert::report(py, &solution.report)?)?;
+    fields.set_item(intern!(py, "x"), PyArray1::from_vec(py, solution.x))?;
+    fields.set_item(intern!(py, "y"), PyArray1::from_vec(py, solution.y))?;
+    fields.set_item(intern!(py, "z"), PyArray1::from_vec(py, solution.z))?;
+    fields.set_item(intern!(py, "ray"), solution.ray.map(|ray| PyArray1::from_vec(py, ray)))?;
     Ok(fields)
 }

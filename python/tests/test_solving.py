@@ -41,6 +41,12 @@ def test_the_report_lists_the_attempts():
     assert [each["outcome"] for each in endless.report["attempts"]] == ["diverged", "unbounded"]
 
 
+def test_the_report_holds_only_what_json_can():
+    report = pivotless.read(EXAMPLES / "five_towns.m").solve(max_iter=1).report
+    assert report["violation"]["amount"] > 0
+    assert repr(json.loads(json.dumps(report, allow_nan=False))) == repr(report)
+
+
 def test_problems_and_results_pickle(tmp_path):
     copy = tmp_path / "bakery.lp"
     copy.write_bytes((EXAMPLES / "bakery.lp").read_bytes())
