@@ -14,6 +14,7 @@ from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
+from binary_nl import as_text
 from conic import Conic
 from linear import Linear
 from nonlinear import Ampl, Grid
@@ -110,7 +111,8 @@ def run_all(path: Path, wanted: list[str] | None, options: Namespace) -> dict[st
     suffix = Path(name_of(path)).suffix.lower()
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, "problem" + suffix.replace(".qps", ".mps"))
-        plain.write_bytes(gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes())
+        data = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+        plain.write_bytes(as_text(data) if suffix == ".nl" else data)
         problem = READERS[suffix](plain)
         solvers = [solver for solver in [OURS, *peers_for(problem)] if wanted is None or solver in wanted]
         return judge(problem, {solver: solve(solver, plain, options) for solver in solvers}, options.tol)

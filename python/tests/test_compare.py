@@ -2,6 +2,7 @@
 
 import json
 import os
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -69,3 +70,32 @@ def test_only_a_true_ray_proves(runs, tmp_path, text, status, right, wrong):
     problem = runs.READERS[".lp"](tmp_path / "problem.lp")
     proves = [problem.proves(status, np.zeros(2), np.array(ray, dtype=float), 1e-8) for ray in (right, wrong)]
     assert proves == [True, False]
+
+
+@pytest.mark.parametrize(("order", "arithmetic"), [("<", 1), (">", 2)])
+def test_a_binary_model_becomes_the_same_model_as_text(runs, tmp_path, order, arithmetic):
+    # Minimize (v2 - 3)² + x1² + 70000 - 0.1 x1, where v2 = 2 x0, with x0 + x1 = 1 and x0 ≤ 9.
+    header = f"b3 0 1 0\n2 1 1 0 1\n0 1\n0 0\n0 2 0\n0 0 {arithmetic} 1\n0 0 0 0 0\n2 2\n0 0\n0 0 0 0 1\n"
+    records = [
+        ("ciii4sii", b"S", 0, 1, 4, b"note", 1, 7),
+        ("ciiiidcd", b"V", 2, 1, 2, 0, 2.0, b"n", 0.0),
+        ("cich", b"C", 0, b"s", 0),
+        ("ciicii", b"O", 0, 0, b"o", 54, 3),
+        ("cicicichcd", b"o", 5, b"o", 1, b"v", 2, b"s", 3, b"n", 2.0),
+        ("cicicdci", b"o", 5, b"v", 1, b"n", 2.0, b"l", 70000),
+        ("ciid", b"x", 1, 0, 0.5),
+        ("ccd", b"r", b"4", 1.0),
+        ("ccdc", b"b", b"1", 9.0, b"3"),
+        ("cii", b"k", 1, 1),
+        ("ciiidid", b"J", 0, 2, 0, 1.0, 1, 1.0),
+        ("ciiidid", b"G", 0, 2, 0, 0.0, 1, -0.1),
+    ]
+    binary = header.encode() + b"".join(struct.pack(order + codes, *fields) for codes, *fields in records)
+    text = runs.as_text(binary)
+    assert text.startswith(b"g3") and text.isascii() and runs.as_text(text) == text
+    for data in (binary, text):
+        (tmp_path / "model.nl").write_bytes(data)
+        found = pivotless.read(tmp_path / "model.nl").solve()
+        assert found.x == pytest.approx([1.39, -0.39]) and found.objective == pytest.approx(70000.2395, abs=1e-6)
+    with pytest.raises(ValueError, match="ends too early"):
+        runs.as_text(binary[:-3])
