@@ -67,7 +67,9 @@ fn record(workload: &str) -> Outcome<Schedule> {
         Some(side) => samples::build("grid", side.parse()?)?,
         None => opf::build(&matpower::parse(&read_text(grid.as_ref())?)?)?.0,
     };
-    of_batch(&program, members)
+    // A single solve is presolved, and a batch is not.
+    let substitution = if members == 1 { program.substitute(&program.instance) } else { None };
+    of_batch(substitution.as_ref().map_or(&program, |smaller| &smaller.program), members)
 }
 
 fn of_front(rows: u32) -> Outcome<Schedule> {
