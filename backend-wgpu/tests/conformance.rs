@@ -2,7 +2,7 @@
 
 use pivotless_backend_api::conformance::factors;
 use pivotless_backend_api::conformance::matrices::Symmetric;
-use pivotless_backend_api::{Alarm, Device, Error, Refactor, Result, conformance_suite};
+use pivotless_backend_api::{Alarm, Device, Error, Refactor, Result, Unary, conformance_suite};
 use pivotless_backend_wgpu::{Adapter, Options, Products, WgpuDevice};
 use pivotless_sparse_ldl::Method;
 
@@ -51,6 +51,23 @@ mod cut_kernels {
         let (cut, whole) =
             (run(&mut cutting())?, run(&mut open(Options { cuts_kernels: Some(false), ..Options::default() }))?);
         assert!(cut.0 == whole.0 && cut.1 >= whole.1 + 2, "{cut:?} against {whole:?}");
+        Ok(())
+    }
+
+    #[test]
+    fn long_kernels_share_a_dispatch_only_where_none_are_cut() -> Result<()> {
+        let run = |device: &mut dyn Device| {
+            let (x, outputs) = (device.vector_from(&[0.3, 1.7, 2.9])?, device.vectors::<3>(3)?);
+            device.download(x)?;
+            let before = device.counters().dispatches;
+            for (output, operation) in outputs.into_iter().zip([Unary::Sin, Unary::Exp, Unary::Log]) {
+                device.map(x.len, |k| k.store(output, k.load(x).unary(operation)))?;
+            }
+            Result::Ok((device.download_all(&outputs)?, device.counters().dispatches - before))
+        };
+        let (apart, shared) =
+            (run(&mut cutting())?, run(&mut open(Options { cuts_kernels: Some(false), ..Options::default() }))?);
+        assert!(apart.0 == shared.0 && apart.1 == shared.1 + 2, "{apart:?} against {shared:?}");
         Ok(())
     }
 }

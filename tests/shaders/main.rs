@@ -41,6 +41,9 @@ static SHADERS: LazyLock<Vec<Shader>> = LazyLock::new(|| {
         let open = |options| WgpuDevice::open(&Adapter::best(Some(precision)).unwrap(), options).unwrap();
         let (mut device, mut in_pairs) = (open(options), open(Options { products: Some(Products::Pairs), ..options }));
         run_everything(&mut device);
+        if cuts_kernels == Some(false) {
+            start_presolved_grid(&mut device);
+        }
         factors::single_precision(&mut in_pairs).unwrap();
         let mut sources = |coherence| {
             let pairs = in_pairs.shaders(precision, coherence).into_iter();
@@ -102,6 +105,15 @@ fn run_everything(device: &mut dyn Device) {
     for operation in [Binary::Pow, Binary::Atan2] {
         device.map(1, |k| k.store(x, k.load(x).binary(operation, k.load(x) + 1.0))).unwrap();
     }
+}
+
+/// Presolve puts the flows' formulas in place of their variables, so several long kernels share a shader.
+fn start_presolved_grid(device: &mut dyn Device) {
+    let grid = pivotless_problems::samples::build("grid", 6).unwrap();
+    let (program, settings) =
+        (&grid.substitute(&grid.instance).unwrap().program, Settings { max_iterations: 1, ..Settings::default() });
+    nonlinear::solve(device, program, &[(&program.instance).into()], &settings, &mut |_| ControlFlow::Continue(()))
+        .unwrap();
 }
 
 /// As wgpu writes it for a driver with robust buffer access.

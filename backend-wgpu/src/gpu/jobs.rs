@@ -14,6 +14,9 @@ use crate::shader::Shader;
 
 /// Jobs share a shader up to this many operations, since FXC's time grows faster than a shader's length.
 const MAX_OPERATIONS: usize = 160;
+/// Under other compilers, the jobs that are longer than that share one up to this many. The short ones stay apart from
+/// them, since every job of a shader gets the registers of the longest.
+const MAX_LONG_OPERATIONS: usize = 6000;
 /// More jobs than this do not wait, so that finding their conflicts stays cheap.
 const MAX_WAITING: usize = 64;
 
@@ -67,7 +70,7 @@ impl Gpu {
             let mut shaders: Vec<(usize, Vec<Job>)> = Vec::new();
             for job in level {
                 let operations = job.kind.operations();
-                match shaders.iter_mut().find(|(total, _)| total + operations <= MAX_OPERATIONS) {
+                match shaders.iter_mut().find(|(total, _)| self.may_share(*total, operations)) {
                     Some((total, jobs)) => {
                         *total += operations;
                         jobs.push(job);
@@ -78,6 +81,12 @@ impl Gpu {
             shaders.into_iter().try_for_each(|(_, jobs)| self.dispatch_together(jobs))?;
         }
         Ok(())
+    }
+
+    /// Whether a job may join a shader, by the operations of each.
+    fn may_share(&self, shader: usize, job: usize) -> bool {
+        let are_long = !self.cuts_kernels && shader.min(job) > MAX_OPERATIONS;
+        shader + job <= if are_long { MAX_LONG_OPERATIONS } else { MAX_OPERATIONS }
     }
 
     fn dispatch_together(&mut self, jobs: Vec<Job>) -> Result<()> {
